@@ -1,0 +1,1 @@
+"""Text to phrases. Nothing here knows about files."""

@@ -1,0 +1,32 @@
+"""Compile the hot modules with mypyc. BATLZ_COMPILE=0 installs plain Python, for debugging."""
+
+import os
+import sys
+
+from setuptools import Extension, setup
+
+# One shared library a group. Calls inside a group are direct, and a reader never loads a parser.
+GROUPS = {
+    "batlz.parse._paper": [
+    ],
+}
+
+
+def extensions() -> list[Extension]:
+    if os.environ.get("BATLZ_COMPILE") == "0":
+        return []
+    from mypyc.build import mypycify
+
+    groups = [(paths, library) for library, paths in GROUPS.items()]
+    paths = [path for group, _ in groups for path in group]
+    # The modules left uncompiled may import optional extras, which a build does not have.
+    flags = ["--follow-imports=silent", "--ignore-missing-imports", "--no-warn-unused-configs"]
+    modules: list[Extension] = mypycify([*flags, *paths], separate=groups, debug_level="0")
+    if sys.platform == "linux":
+        for module in modules:
+            # Without this the C compiler may not inline one compiled function into another.
+            module.extra_compile_args = [*module.extra_compile_args, "-fno-semantic-interposition"]
+    return modules
+
+
+setup(ext_modules=extensions())
