@@ -8,6 +8,16 @@ from setuptools import Extension, setup
 # One shared library a group. Calls inside a group are direct, and a reader never loads a parser.
 GROUPS = {
     "batlz.parse._paper": [
+        "batlz/parse/paper/baselines.py",
+        "batlz/parse/paper/chains.py",
+        "batlz/parse/paper/greedier.py",
+        "batlz/parse/paper/greedy.py",
+        "batlz/parse/paper/grid.py",
+        "batlz/parse/paper/max_tree.py",
+        "batlz/parse/paper/parser.py",
+        "batlz/parse/paper/source_index.py",
+        "batlz/parse/paper/suffixes.py",
+        "batlz/parse/paper/wavelet.py",
     ],
 }
 

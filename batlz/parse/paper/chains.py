@@ -1,0 +1,66 @@
+"""The chain length of every parsed byte (the paper's C), with range maxima.
+
+A byte is *saturated* when its chain length has reached the bound c, so that nothing may copy it. The
+*usable length* of a position (the paper's D) is its distance to the next saturated byte, and is
+unlimited while there is none. 4.3 bytes per text byte. Recording a copy takes O(length + log n).
+"""
+
+from collections.abc import Iterable
+from typing import Any, Final
+
+from librt.vecs import vec
+from mypy_extensions import i32, i64
+
+from batlz.parse.paper.max_tree import MaxTree
+
+NO_BOUND: Final = 0x7FFF_FFFF
+UNLIMITED: Final = 0x7FFF_FFFF
+
+
+class Chains:
+    """`lengths[p]` is the chain length of byte p. It starts at 0, which is right for explicit bytes."""
+
+    def __init__(self, size: i64, bound: i64, history: Iterable[Any]) -> None:
+        known = vec[i32](history)
+        tree = MaxTree(size)
+        lengths = tree.nodes
+        for position in range(len(known)):
+            lengths[position] = known[position]
+        tree.refresh(0, len(known))
+        self.bound = bound
+        self.lengths = lengths
+        self._tree = tree
+
+    def copy(self, source: i64, start: i64, length: i64) -> None:
+        """Record a copy. Where it overlaps its source it repeats with period start - source, at one hop."""
+        lengths = self.lengths
+        period = start - source
+        first_end = start + min(length, period)
+        for position in range(start, first_end):
+            lengths[position] = lengths[position - period] + 1
+        for position in range(first_end, start + length):
+            lengths[position] = lengths[position - period]
+        self._tree.refresh(start, start + length)
+
+    def longest(self, source: i64, start: i64, length: i64, enough: i64) -> i64:
+        """Return the longest chain that a copy to `start` would read, or any that is at least `enough`."""
+        return self._tree.maximum(source, min(source + length, start), enough)
+
+    def allowed_length(self, source: i64, start: i64, length: i64) -> i64:
+        """Return how much of a copy to `start` comes before its first saturated byte, in O(that much)."""
+        lengths = self.lengths
+        bound = self.bound
+        for position in range(source, min(source + length, start)):
+            if i64(lengths[position]) >= bound:
+                return position - source
+        return length
+
+    def last_saturated(self, start: i64, end: i64) -> i64:
+        """Return the last saturated position in start..end-1, or -1."""
+        lengths = self.lengths
+        bound = self.bound
+        if self._tree.maximum(start, end, bound) >= bound:
+            for position in range(end - 1, start - 1, -1):
+                if i64(lengths[position]) >= bound:
+                    return position
+        return -1
