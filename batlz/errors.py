@@ -11,3 +11,15 @@ class CorruptFileError(BatlzError):
 
 class UnsupportedFormatError(BatlzError):
     """The file is not a batlz file, or needs a newer batlz."""
+
+
+class PositionError(IndexError, ValueError):
+    """A position is outside the text."""
+
+
+class AmbiguousNameError(KeyError, ValueError):
+    """Several members have a FASTA record of this name."""
+
+
+class SizeLimitError(BatlzError, ValueError):
+    """A text is longer than the caller allows."""

@@ -1,0 +1,211 @@
+"""The frame of a file, which is written front to back and read from its end.
+
+    header  page ...  directory  trailer
+
+The directory describes the text and lists the sections. The trailer locates and checks the directory.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable
+from typing import Any, Final, NamedTuple
+from zlib import crc32
+
+from batlz.errors import CorruptFileError, UnsupportedFormatError
+from batlz.format.limits import MAX_C, MAX_HEIGHT, MAX_LENGTH, MAX_PAGE
+from batlz.format.names import KEYS_PER_ROW
+from batlz.format.tree import HEADER_SIZE, Fetch, Section, TreeBuilder
+from batlz.format.varints import Cursor
+
+MAGIC: Final = b"\x89BATLZ\r\n"
+VERSION: Final = 1
+
+# Whether a reader that did not know the section would have to refuse the file.
+SECTIONS: Final = {
+    "phrases": True,
+    "explicit": True,
+    "dictionaries": True,
+    "layout": True,
+    "metadata": False,
+    "lines": False,
+    "members": False,
+    "members.names": False,
+    "extras": False,
+    "extras.names": False,
+    "records": False,
+    "records.names": False,
+}
+
+_END_MAGIC: Final = b"BATLZEND"
+_TRAILER: Final = struct.Struct("<QI8s")
+_SUMMARY: Final = struct.Struct("<QQQQIBB")
+_SECTION: Final = struct.Struct("<BBQQQII")
+_LARGEST_DIRECTORY: Final = 1 << 17
+_UNBOUNDED: Final = 1
+_REQUIRED: Final = 1
+
+
+class Summary(NamedTuple):
+    length: int
+    c: int
+    phrases: int
+    segments: int  # Parts that were parsed one after another by appending, or apart and then merged.
+    checksum: int  # CRC-32 of the whole text.
+    bounded: bool  # If not, c is the longest chain that occurred.
+    parser: str
+
+
+class Directory(NamedTuple):
+    summary: Summary
+    sections: dict[str, Section]
+    offset: int
+    checksum: int
+
+    def section(self, name: str) -> Section:
+        """Return a section, which is empty if the file lacks it."""
+        return self.sections.get(name) or Section(name, False, 0, 0, 0, 0, 0, 0)
+
+    def info(self, file_size: int) -> dict[str, Any]:
+        summary = self.summary
+        return {
+            "format_version": VERSION,
+            "length": summary.length,
+            "file_size": file_size,
+            "c": summary.c,
+            "bounded": summary.bounded,
+            "parser": summary.parser,
+            "phrases": summary.phrases,
+            "explicit_bytes": self.section("explicit").span,
+            "segments": summary.segments,
+            "crc32": summary.checksum,
+            "members": self.section("members").span,
+            "fasta_records": self.section("records").span,
+            "line_index": "lines" in self.sections,
+            "sections": list(self.sections),
+        }
+
+
+class ContainerBuilder:
+    def __init__(self, write: Callable[[bytes], object]) -> None:
+        self.size = 0
+        self._write = write
+        self._trees: list[TreeBuilder] = []
+        self._append(MAGIC + struct.pack("<I", VERSION))
+
+    def tree(self, name: str) -> TreeBuilder:
+        self._trees.append(TreeBuilder(name, SECTIONS[name], self._append))
+        return self._trees[-1]
+
+    def finish(self, summary: Summary) -> Directory:
+        sections = [section for tree in self._trees for section in tree.finish()]
+        directory = encode_directory(summary, sections)
+        offset = self._append(directory + _TRAILER.pack(self.size, crc32(directory), _END_MAGIC))
+        return Directory(summary, {section.name: section for section in sections}, offset, crc32(directory))
+
+    def _append(self, data: bytes) -> int:
+        self._write(data)
+        self.size += len(data)
+        return self.size - len(data)
+
+
+def encode_directory(summary: Summary, sections: list[Section]) -> bytes:
+    flags = 0 if summary.bounded else _UNBOUNDED
+    parts = [_SUMMARY.pack(*summary[:5], flags, len(sections)), _encode_name(summary.parser)]
+    for section in sections:
+        parts += [_encode_name(section.name), _SECTION.pack(*section[1:])]
+    return b"".join(parts)
+
+
+def read_directory(fetch: Fetch, file_size: int) -> Directory:
+    end = file_size - _TRAILER.size
+    trailer = fetch(end, _TRAILER.size) if end >= HEADER_SIZE else b""
+    whole = len(trailer) == _TRAILER.size and trailer.endswith(_END_MAGIC)
+    _check_header(fetch(0, min(HEADER_SIZE, file_size)), whole)
+    if not whole:
+        raise CorruptFileError("the file is cut short, or its end is damaged: it has no trailer")
+    offset, checksum, _ = _TRAILER.unpack(trailer)
+    if not max(HEADER_SIZE, end - _LARGEST_DIRECTORY) <= offset < end:
+        raise CorruptFileError("the trailer is damaged, or bytes were added or lost before it")
+    data = fetch(offset, end - offset)
+    if crc32(data) != checksum:
+        raise CorruptFileError("the directory fails its checksum: it is damaged, or bytes were added or lost")
+    try:
+        directory = Directory(*_decode_directory(Cursor(data)), offset, checksum)
+        _check_sections(directory)
+    except CorruptFileError as error:
+        raise CorruptFileError(f"the directory is impossible: {error}") from None
+    return directory
+
+
+def _check_header(header: bytes, has_trailer: bool) -> None:
+    if not header:
+        raise UnsupportedFormatError("not a batlz file: it is empty")
+    if not MAGIC.startswith(header[: len(MAGIC)]):
+        if has_trailer:
+            raise CorruptFileError("the header is damaged, or bytes were added before it")
+        raise UnsupportedFormatError("not a batlz file: it does not start with the batlz signature")
+    version = int.from_bytes(header[len(MAGIC) :], "little")
+    if len(header) == HEADER_SIZE and version != VERSION:
+        if version == 0:
+            raise CorruptFileError("the header is damaged: it gives format version 0")
+        raise UnsupportedFormatError(
+            f"the file has format version {version}, and this batlz reads {VERSION}: it needs a newer batlz"
+        )
+
+
+def _decode_directory(cursor: Cursor) -> tuple[Summary, dict[str, Section]]:
+    length, c, phrases, segments, checksum, flags, count = _SUMMARY.unpack(cursor.take(_SUMMARY.size))
+    if length > MAX_LENGTH or c > MAX_C or phrases > length or segments > MAX_LENGTH:
+        raise CorruptFileError("the text length, c or a count is past its limit")
+    summary = Summary(length, c, phrases, segments, checksum, not flags & _UNBOUNDED, _decode_name(cursor))
+    sections: dict[str, Section] = {}
+    for _ in range(count):
+        name = _decode_name(cursor)
+        flags, *numbers = _SECTION.unpack(cursor.take(_SECTION.size))
+        if flags & _REQUIRED and name not in SECTIONS:
+            raise UnsupportedFormatError(f"the file requires the feature {name!r}: it needs a newer batlz")
+        if name in sections:
+            raise CorruptFileError(f"it lists {name} twice")
+        sections[name] = Section(name, bool(flags & _REQUIRED), *numbers)
+    cursor.finish()
+    return summary, sections
+
+
+def _check_sections(directory: Directory) -> None:
+    end = HEADER_SIZE
+    for section in sorted(directory.sections.values(), key=lambda section: section.offset):
+        if not (1 <= section.height <= MAX_HEIGHT and 1 <= section.span <= MAX_LENGTH >= section.second):
+            raise CorruptFileError(f"the height or a total of {section.name} is past its limit")
+        if section.offset < end:
+            raise CorruptFileError(f"{section.name} overlaps another section or the header")
+        end = section.offset + section.size
+        if not 1 <= section.size <= MAX_PAGE or end > directory.offset:
+            raise CorruptFileError(f"{section.name} does not fit in the file")
+
+    length, of = directory.summary.length, directory.section
+    layout = of("layout")
+    agreements = {
+        "phrases": of("phrases").span == (layout.second if layout.span else length) <= length,
+        "layout": layout.span in (0, length),
+        "explicit": of("explicit").span == of("phrases").second <= of("phrases").span,
+        "dictionaries": of("dictionaries").span == of("explicit").span,
+        "lines": of("lines").span in (0, length) and of("lines").second <= length,
+        "metadata": of("metadata").span <= 1,
+    }
+    for table in ("members", "extras", "records"):
+        agreements[f"{table}.names"] = of(f"{table}.names").span == KEYS_PER_ROW * of(table).span
+    for name, agrees in agreements.items():
+        if not agrees:
+            raise CorruptFileError(f"the size of {name} does not agree with the rest of the file")
+
+
+def _encode_name(name: str) -> bytes:
+    return bytes([len(name)]) + name.encode("ascii")
+
+
+def _decode_name(cursor: Cursor) -> str:
+    name = cursor.take(cursor.byte())
+    if not name or not all(33 <= byte < 127 for byte in name):
+        raise CorruptFileError("a name is not printable ASCII")
+    return name.decode("ascii")

@@ -1,0 +1,51 @@
+"""Blocks of text that reads pass through so often that they are kept expanded.
+
+Chains converge: most reads of a version history end up in the same few old versions. A read that meets
+a kept block stops there instead of following the rest of its chains. A block is expanded once visits to
+it have cost about what expanding it will, so reads that never meet again lose a small factor at most.
+"""
+
+from typing import Final, final
+
+from librt.vecs import vec
+from mypy_extensions import i64
+
+BLOCK_BITS: Final = 11
+BLOCK: Final = 1 << BLOCK_BITS
+
+_SLOT_COST: Final = BLOCK + 80
+_VISITS: Final = 24
+_VISITS_TO_EVICT: Final = 256
+
+
+@final
+class Expanded:
+    """Block b can only be in slot b & mask. slots[2i] is the block kept there, or -1.
+
+    slots[2i+1] is 512 times the block that competes for the slot, plus its lead in visits over all others.
+    """
+
+    def __init__(self, length: i64, budget: i64) -> None:
+        count: i64 = 1
+        while count << BLOCK_BITS < length and 2 * count * _SLOT_COST <= budget:
+            count *= 2
+        self.cost = count * _SLOT_COST
+        self.mask = count - 1
+        self.slots = vec[i64]([-1] * (2 * count))
+        self.blocks = [b""] * count
+
+    def visit(self, block: i64) -> bool:
+        """Count a visit to a block that is not kept, and tell whether it has earned its slot."""
+        slot = 2 * (block & self.mask)
+        vote = self.slots[slot + 1]
+        if vote >> 9 != block:
+            self.slots[slot + 1] = vote - 1 if vote > 0 and vote & 511 else block << 9
+            return False
+        earned = vote & 511 >= (_VISITS if self.slots[slot] < 0 else _VISITS_TO_EVICT)
+        self.slots[slot + 1] = -1 if earned else vote + 1
+        return earned
+
+    def keep(self, block: i64, data: bytes) -> None:
+        # No call lies between these two lines, so no other thread can run there.
+        self.blocks[block & self.mask] = data
+        self.slots[2 * (block & self.mask)] = block

@@ -1,0 +1,232 @@
+"""A section: its pages in order, under a tree of index pages.
+
+    index page    count:varint  (span:varint  second:varint  gap:varint  size:varint  crc:u32) x count
+
+An entry says how much of each measure lies under it, so no page depends on its place in the section,
+and files are joined by copying pages. Each checksum is kept by the parent, up to the directory. A
+look-up reads one index page for each factor of 256 in the number of pages.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Final, NamedTuple, cast, final
+from zlib import crc32
+
+from librt.strings import BytesWriter, read_u32_le, write_u32_le
+from librt.vecs import vec
+from mypy_extensions import i64, u32
+
+from batlz.errors import CorruptFileError
+from batlz.format.limits import MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
+from batlz.format.pages import Cache, DividedPage, Page, Ref, find, last_at_most
+from batlz.format.varints import Cursor, put_varint
+
+HEADER_SIZE: Final = 12
+
+_FANOUT: Final = 256
+_SMALLEST_ENTRY: Final = 8
+
+Fetch = Callable[[int, int], bytes]
+Decode = Callable[[bytes, Ref], Page]
+
+
+class Section(NamedTuple):
+    """A directory entry: the totals of both measures, and where the top index page is."""
+
+    name: str
+    required: bool
+    height: int
+    span: int
+    second: int
+    offset: int
+    size: int
+    checksum: int
+
+
+@final
+class TreeBuilder:
+    """`write` appends bytes to the file and returns their offset."""
+
+    def __init__(self, name: str, required: bool, write: Callable[[bytes], int]) -> None:
+        self.span = 0
+        self.second = 0
+        self._name = name
+        self._required = required
+        self._write = write
+        self._levels: list[list[tuple[int, int, int, int, int]]] = [[]]
+
+    def add(self, page: bytes, span: int, second: int = 0) -> None:
+        if self.span + span > MAX_LENGTH:
+            raise ValueError(f"a batlz file holds at most 2^55 bytes, and its {self._name} would pass that")
+        self.span += span
+        self.second += second
+        self._enter(0, page, span, second)
+
+    def finish(self) -> list[Section]:
+        """Write the last index pages. A section without pages has no directory entry."""
+        if not self.span:
+            return []
+        level = 0
+        while level == 0 or level + 1 < len(self._levels) or len(self._levels[level]) > 1:
+            self._flush(level)
+            level += 1
+        span, second, offset, size, checksum = self._levels[level][0]
+        return [Section(self._name, self._required, level, span, second, offset, size, checksum)]
+
+    def _enter(self, level: int, page: bytes, span: int, second: int) -> None:
+        if level == len(self._levels):
+            self._levels.append([])
+        if len(self._levels[level]) == _FANOUT:
+            self._flush(level)
+        self._levels[level].append((span, second, self._write(page), len(page), crc32(page)))
+
+    def _flush(self, level: int) -> None:
+        entries = self._levels[level]
+        self._levels[level] = []
+        page = BytesWriter()
+        put_varint(page, len(entries))
+        end = 0
+        for span, second, offset, size, checksum in entries:
+            for number in (span, second, offset - end, size):
+                put_varint(page, number)
+            write_u32_le(page, u32(checksum))
+            end = offset + size
+        span, second = sum([entry[0] for entry in entries]), sum([entry[1] for entry in entries])
+        self._enter(level + 1, page.getvalue(), span, second)
+
+
+@final
+class IndexPage(DividedPage):
+    def __init__(self, data: bytes, ref: Ref, height: i64) -> None:
+        cursor = Cursor(data)
+        count = cursor.varint(min(MAX_PAGE_ITEMS, len(data) // _SMALLEST_ENTRY))
+        starts = vec[i64]([ref.start] * (count + 1))
+        seconds = vec[i64]([ref.second_start] * (count + 1))
+        places = vec[i64]([0] * (3 * count))
+        end: i64 = 0
+        for index in range(count):
+            starts[index + 1] = starts[index] + cursor.varint(ref.end - starts[index])
+            seconds[index + 1] = seconds[index] + cursor.varint(ref.second_end - seconds[index])
+            offset = end + cursor.varint(ref.offset)
+            size = cursor.varint(MAX_PAGE)
+            end = offset + size
+            if offset < HEADER_SIZE or end > ref.offset or size == 0 or starts[index + 1] == starts[index]:
+                raise CorruptFileError("an entry is empty, or does not lie between the header and its index")
+            places[3 * index] = offset
+            places[3 * index + 1] = size
+            places[3 * index + 2] = i64(read_u32_le(cursor.take(4), 0))
+        cursor.finish()
+        if starts[count] != ref.end or seconds[count] != ref.second_end:
+            raise CorruptFileError("its entries do not add up to what its parent says")
+        super().__init__(ref, 40 * count, starts)
+        self.height = height
+        self.seconds = seconds
+        self.children: list[Page | None] = [None] * count
+        self._places = places
+
+    def ref(self, index: i64) -> Ref:
+        places = self._places
+        return Ref(
+            places[3 * index],
+            places[3 * index + 1],
+            places[3 * index + 2],
+            self.starts[index],
+            self.starts[index + 1],
+            self.seconds[index],
+            self.seconds[index + 1],
+        )
+
+
+@final
+class Tree:
+    """Reads a section. `decode` turns a checked page into its form in memory."""
+
+    def __init__(self, section: Section, fetch: Fetch, cache: Cache, decode: Decode) -> None:
+        self.name = section.name
+        self.span: i64 = section.span
+        self.second: i64 = section.second
+        self._height: i64 = section.height
+        self._top = Ref(section.offset, section.size, section.checksum, 0, section.span, 0, section.second)
+        self._root: IndexPage | None = None
+        self._fetch = fetch
+        self._cache = cache
+        self._decode = decode
+
+    def page(self, position: i64) -> Page:
+        """Return the page that holds a position in the first measure."""
+        if not 0 <= position < self.span:
+            raise CorruptFileError(f"position {position} is wanted from {self.name}, which has {self.span}")
+        node = self.root()
+        while True:
+            child = self.child(node, find(node, position))
+            if node.height == 1:
+                return child
+            node = cast(IndexPage, child)
+
+    def page_by_second(self, position: i64) -> Page:
+        """Return the page that holds a position, below `second`, in the second measure."""
+        node = self.root()
+        while True:
+            child = self.child(node, last_at_most(node.seconds, position, 0, len(node.children) - 1))
+            if node.height == 1:
+                return child
+            node = cast(IndexPage, child)
+
+    def root(self) -> IndexPage:
+        root = self._root
+        if root is None:
+            root = self._root = cast(IndexPage, self.load(self._top, self._height))
+        return root
+
+    def child(self, node: IndexPage, index: i64) -> Page:
+        child = node.children[index]
+        if child is None:
+            child = self.load(node.ref(index), node.height - 1)
+            self._cache.keep(node.children, index, child)
+        child.used = True
+        return child
+
+    def stored(self, ref: Ref) -> bytes:
+        """Return a page as it is in the file, checked."""
+        data = self._fetch(ref.offset, ref.size)
+        if len(data) != ref.size:
+            raise CorruptFileError(f"{self._describe(ref)} is missing: the file was cut short while open")
+        if crc32(data) != ref.checksum:
+            raise CorruptFileError(f"{self._describe(ref)} is damaged: it fails its checksum")
+        return data
+
+    def load(self, ref: Ref, height: i64) -> Page:
+        """Decode a page, past the cache. Index pages have a height from 1 up."""
+        data = self.stored(ref)
+        try:
+            return IndexPage(data, ref, height) if height else self._decode(data, ref)
+        except CorruptFileError as error:
+            raise CorruptFileError(f"{self._describe(ref)} is impossible: {error}") from None
+
+    def walk(self, damage: list[str] | None = None) -> Iterator[tuple[Ref, int]]:
+        """Yield every page with its height, in order. With `damage`, note bad index pages there and go on."""
+        pending: list[tuple[Ref, int]] = [(self._top, self._height)] if self.span else []
+        # Entries that share a child could make this walk endless, but true pages fit before the top one.
+        room = self._top.offset + self._top.size
+        while pending:
+            ref, height = pending.pop()
+            room -= ref.size
+            if room < 0:
+                raise CorruptFileError(f"the pages of {self.name} overlap")
+            yield ref, height
+            if height:
+                try:
+                    node = cast(IndexPage, self.load(ref, height))
+                except CorruptFileError as error:
+                    if damage is None:
+                        raise
+                    damage.append(str(error))
+                    continue
+                pending += [(node.ref(index), height - 1) for index in range(len(node.children) - 1, -1, -1)]
+
+    def copy_to(self, builder: TreeBuilder) -> None:
+        for ref, height in self.walk():
+            if not height:
+                builder.add(self.stored(ref), ref.end - ref.start, ref.second_end - ref.second_start)
+
+    def _describe(self, ref: Ref) -> str:
+        return f"the page at file offset {ref.offset} ({self.name} {ref.start} to {ref.end})"
