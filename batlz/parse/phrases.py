@@ -27,16 +27,30 @@ class Phrases:
     def __len__(self) -> int:
         return len(self.sources)
 
+    @property
+    def text_length(self) -> int:
+        return int(self.lengths.sum() + self.runs.sum())
+
     def chain_lengths(self) -> NDArray[np.int32]:
         """Return the chain length of every text byte (the paper's C)."""
-        chains = np.zeros(int(self.lengths.sum() + self.runs.sum()), np.int32)
-        start = 0
-        for source, length, run in zip(
-            self.sources.tolist(), self.lengths.tolist(), self.runs.tolist(), strict=True
-        ):
-            period = min(length, start - source)
-            np.add(chains[source : source + period], 1, out=chains[start : start + period])
-            if period < length:
-                chains[start : start + length] = np.resize(chains[start : start + period], length)
-            start += length + run
+        chains = np.zeros(self.text_length, np.int32)
+        replay(self, chains, 0, 0)
         return chains
+
+
+def replay(phrases: Phrases, chains: NDArray[Any], base: int, start: int) -> None:
+    """Fill in the chain lengths of phrases that begin at position `start`.
+
+    `chains[0]` stands for position `base`, and the phrases' own entries must be 0 beforehand.
+    """
+    start -= base
+    columns = (phrases.sources - base).tolist(), phrases.lengths.tolist(), phrases.runs.tolist()
+    for source, length, run in zip(*columns, strict=True):
+        if length:
+            done = min(length, start - source)
+            np.add(chains[source : source + done], 1, out=chains[start : start + done])
+            while done < length:
+                step = min(done, length - done)
+                chains[start + done : start + done + step] = chains[start : start + step]
+                done += step
+        start += length + run

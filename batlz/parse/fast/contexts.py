@@ -1,0 +1,83 @@
+"""Where each context, a string of 16 bytes, was seen last.
+
+Every distinct context first occurs in a run or across the edge of a copy, so only those places are
+entered, and the table grows with the parse instead of the text. Of these it takes a sample chosen by
+content: entering and looking up then agree on which to skip, and a skip touches no memory.
+
+A slot is 8 bytes: 27 bits of the hash, which place it again when the table grows, and the position
+modulo 2^36. What a slot says is only a hint, since the matcher compares the text.
+"""
+
+from typing import Final, final
+
+from librt.strings import read_u64_le
+from librt.vecs import vec
+from mypy_extensions import i64, u64
+
+CONTEXT: Final = 16
+
+_POSITION_BITS: Final = 36
+_POSITION_MASK: Final = (1 << 36) - 1
+_TAG_BITS: Final = 27
+_WORD_MASK: Final = (1 << 64) - 1
+
+
+def context_hash(text: bytes, position: i64) -> i64:
+    """Return 35 bits: the top 8 decide whether the context is sampled, and the rest are its tag."""
+    mixed: u64 = (read_u64_le(text, position) * 0x1E37_79B9_7F4A_7C15) & _WORD_MASK
+    mixed = ((mixed ^ (mixed >> 29) ^ read_u64_le(text, position + 8)) * 0x3F58_476D_1CE4_E5B9) & _WORD_MASK
+    return i64(mixed >> 29)
+
+
+def sample_limit(rarity: i64) -> i64:
+    """Return the bound under which one hash in 2^rarity lies. A rare sample is in every denser one."""
+    return (i64(1) << 35) >> rarity
+
+
+@final
+class Contexts:
+    """Buckets of `ways` slots, the newest first. The table doubles, up to `most_slots`."""
+
+    def __init__(self, ways: i64) -> None:
+        self.ways = ways
+        self._mask: i64 = 63
+        self._slots = vec[i64]([0] * (64 * ways))
+        self._filled: i64 = 0
+        self.most_slots: i64 = 0
+        self.distances = vec[i64]([0] * ways)
+
+    def exchange(self, hashed: i64, position: i64) -> i64:
+        """Enter a context, put the distances to its earlier places in `distances`, and count them."""
+        slots = self._slots
+        tag = hashed & ((1 << _TAG_BITS) - 1)
+        first = (tag & self._mask) * self.ways
+        moving = (tag << _POSITION_BITS) | (position & _POSITION_MASK)
+        found: i64 = 0
+        for index in range(first, first + self.ways):
+            slot = slots[index]
+            slots[index] = moving
+            if slot == 0:
+                self._filled += 1
+                if 2 * self._filled > len(slots) and 2 * len(slots) <= self.most_slots:
+                    self._grow()
+                break
+            if slot >> _POSITION_BITS == tag:
+                self.distances[found] = (position - slot) & _POSITION_MASK
+                found += 1
+            moving = slot
+        return found
+
+    def _grow(self) -> None:
+        old = self._slots
+        ways = self.ways
+        size = 2 * len(old)
+        slots = vec[i64]([0] * size)
+        mask = 2 * self._mask + 1
+        for slot in old:
+            if slot != 0:
+                index = ((slot >> _POSITION_BITS) & mask) * ways
+                while slots[index] != 0:
+                    index += 1
+                slots[index] = slot
+        self._slots = slots
+        self._mask = mask

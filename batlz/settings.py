@@ -1,0 +1,112 @@
+"""What a user can choose when writing, checked in one place."""
+
+from __future__ import annotations
+
+import enum
+import operator
+import re
+from typing import Any, Final, NamedTuple
+
+from batlz.format.container import Summary
+from batlz.format.limits import MAX_C
+
+PARSERS: Final = ("fast", "greedier", "minmax", "greedy", "batlz1", "batlz2", "lz")
+DEFAULT_C: Final = 32
+DEFAULT_LEVEL: Final = 3
+DEFAULT_WINDOW: Final = 1 << 30
+SMALLEST_WINDOW: Final = 16
+LARGEST_WINDOW: Final = 32 << 30  # The `fast` parser keeps positions modulo 2^36.
+
+
+class Default(enum.Enum):
+    """Not given: c is 32 and the parser is `fast`, but appending keeps the file's."""
+
+    DEFAULT = enum.auto()
+
+    def __repr__(self) -> str:
+        return "DEFAULT"
+
+
+DEFAULT: Final = Default.DEFAULT
+
+
+class Level(NamedTuple):
+    search: tuple[int, int, int, int]  # An `Effort` of the `fast` parser.
+    zstd_level: int
+    page_size: int  # Of explicit bytes.
+    dictionary_size: int
+    page_phrases: int
+
+
+LEVELS: Final = {
+    1: Level((1, 3, 1, 64), 1, 16 << 10, 0, 1024),
+    2: Level((1, 3, 2, 64), 3, 16 << 10, 64 << 10, 1024),
+    3: Level((2, 2, 4, 64), 4, 16 << 10, 96 << 10, 1024),
+    4: Level((2, 2, 8, 64), 6, 16 << 10, 128 << 10, 1024),
+    5: Level((4, 2, 8, 64), 9, 32 << 10, 128 << 10, 1024),
+    6: Level((4, 1, 10, 64), 12, 32 << 10, 192 << 10, 2048),
+    7: Level((8, 1, 12, 96), 16, 64 << 10, 256 << 10, 2048),
+    8: Level((16, 0, 12, 128), 19, 256 << 10, 256 << 10, 4096),
+    9: Level((32, 0, 16, 192), 19, 1 << 20, 512 << 10, 16384),
+}
+
+
+class Settings(NamedTuple):
+    c: int | None
+    parser: str
+    level: int
+    window: int
+    lines: bool
+    fasta: bool
+
+
+def choose_settings(
+    c: int | Default | None = DEFAULT,
+    parser: str | Default = DEFAULT,
+    level: int = DEFAULT_LEVEL,
+    window: int | str = DEFAULT_WINDOW,
+    lines: bool = False,
+    fasta: bool = True,
+    extending: Summary | None = None,
+) -> Settings:
+    """Check a user's choices. `extending` describes the file that is being appended to."""
+    if parser is DEFAULT:
+        parser = extending.parser if extending and extending.parser in PARSERS else "fast"
+    if parser not in PARSERS:
+        raise ValueError(f"unknown parser {parser!r}: choose from {', '.join(PARSERS)}")
+    usual = DEFAULT_C if extending is None else extending.c if extending.bounded else None
+    if c is DEFAULT:
+        c = usual
+    elif c is not None:
+        c = integer("c", c, 0, MAX_C)
+    if parser == "lz":
+        c = None
+    if extending and c != usual:
+        wanted = "the lz parser has no bound" if parser == "lz" else f"c={c} was asked for"
+        raise ValueError(f"appending keeps the file's c, which is {usual}, but {wanted}")
+    level = integer("level", level, min(LEVELS), max(LEVELS))
+    window = integer("window", as_size(window), SMALLEST_WINDOW, LARGEST_WINDOW)
+    return Settings(c, parser, level, window, bool(lines), bool(fasta))
+
+
+def integer(name: str, value: Any, least: int, most: int | None = None) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
+    number = operator.index(value)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    if most is not None and number > most:
+        raise ValueError(f"{name} must be at most {most}, not {number}")
+    return number
+
+
+def as_size(size: int | str) -> int:
+    """Read a size such as 4K, 1.5M or 2GiB. The units are powers of 1024."""
+    if not isinstance(size, str):
+        return size
+    match = re.fullmatch(r"(\d+)(?:\.(\d+))?\s*(?:([KMGTP])(?:I?B)?|B)?", size.strip().upper(), re.ASCII)
+    if match is None or (match[2] and not match[3]):
+        raise ValueError(f"{size!r} is not a size: give a number of bytes, or one such as 4K, 1M or 2G")
+    fraction = match[2] or ""
+    unit = 1 << 10 * " KMGTP".index(match[3] or " ")
+    return int(int(match[1] + fraction) * unit // 10 ** len(fraction))
