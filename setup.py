@@ -5,8 +5,24 @@ import sys
 
 from setuptools import Extension, setup
 
-# One shared library a group. Calls inside a group are direct, and a reader never loads a parser.
+# One shared library a group. Calls inside a group are direct.
 GROUPS = {
+    "batlz._core": [
+        "batlz/fasta/unwrap.py",
+        "batlz/integers.py",
+        "batlz/view.py",
+        *(
+            f"batlz/format/{name}.py"
+            for name in (
+                *("bits", "expanded", "explicit", "layout", "metadata", "names", "newlines", "packing"),
+                *("pages", "phrases", "resolver", "table", "text", "tree", "varints", "walks"),
+            )
+        ),
+        *(
+            f"batlz/parse/fast/{name}.py"
+            for name in ("compare", "contexts", "headroom", "limiter", "matcher", "parsed")
+        ),
+    ],
     "batlz.parse._paper": [
         "batlz/parse/paper/baselines.py",
         "batlz/parse/paper/chains.py",

@@ -1,0 +1,145 @@
+"""The functions of the package. Each loads only what it needs, so that reading never imports numpy."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping
+from functools import partial
+from typing import IO, TYPE_CHECKING, Any, Literal, overload
+
+from batlz.errors import SizeLimitError
+from batlz.reader import Reader
+from batlz.settings import (
+    DEFAULT,
+    DEFAULT_C,
+    DEFAULT_LEVEL,
+    DEFAULT_WINDOW,
+    Default,
+    as_size,
+    choose_settings,
+    integer,
+)
+from batlz.stored import DEFAULT_CACHE_SIZE, Access, PathName, open_blob, open_stored
+
+if TYPE_CHECKING:
+    from batlz.parse.phrases import Phrases
+    from batlz.writer import Writer
+
+
+@overload
+def open(
+    file: PathName | IO[bytes],
+    mode: Literal["r", "rb"] = ...,
+    *,
+    cache_size: int | str = ...,
+    mmap: bool = ...,
+    storage_options: Mapping[str, Any] | None = ...,
+) -> Reader: ...
+@overload
+def open(
+    file: PathName | IO[bytes],
+    mode: Literal["w", "wb", "x", "xb", "a", "ab"],
+    c: int | Default | None = ...,
+    parser: str | Default = ...,
+    *,
+    level: int = ...,
+    window: int | str = ...,
+    lines: bool = ...,
+    fasta: bool = ...,
+    metadata: Mapping[str, Any] | None = ...,
+) -> Writer: ...
+def open(
+    file: PathName | IO[bytes],
+    mode: str = "r",
+    c: int | Default | None = DEFAULT,
+    parser: str | Default = DEFAULT,
+    *,
+    level: int = DEFAULT_LEVEL,
+    window: int | str = DEFAULT_WINDOW,
+    lines: bool = False,
+    fasta: bool = True,
+    metadata: Mapping[str, Any] | None = None,
+    cache_size: int | str = DEFAULT_CACHE_SIZE,
+    mmap: bool = True,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Reader | Writer:
+    """Open a batlz file: "r" reads, "w" writes, "x" writes a new file only, and "a" appends.
+
+    For reading, `file` is a path, a URL or a seekable binary file object. `cache_size` bounds the memory
+    for decoded pages, `mmap=False` reads with pread, and `storage_options` go to fsspec.
+
+    For writing, `c` bounds the chain lengths (32; None is no bound), `parser` picks the parse ("fast"),
+    `level` trades time for size (1 to 9), and `window` is how far back a copy may reach. `lines` stores a
+    line index, `fasta=False` leaves FASTA wrapping in the parse, and `metadata` is any JSON object.
+    """
+    if mode in ("r", "rb"):
+        writing = (c, parser, level, window, lines, fasta, metadata)
+        if writing != (DEFAULT, DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, False, True, None):
+            raise ValueError(
+                "c, parser, level, window, lines, fasta and metadata are for writing, not mode 'r'"
+            )
+        options = dict(storage_options) if storage_options else None
+        access = Access(integer("cache_size", as_size(cache_size), 0), bool(mmap), options)
+        return Reader(open_stored(file, access))
+    if mode not in ("w", "wb", "x", "xb", "a", "ab"):
+        raise ValueError(f"mode must be 'r', 'w', 'x' or 'a', not {mode!r}")
+    if (cache_size, mmap, storage_options) != (DEFAULT_CACHE_SIZE, True, None):
+        raise ValueError(f"cache_size, mmap and storage_options are for reading, not mode {mode!r}")
+
+    from batlz.draft import Draft
+    from batlz.writer import Writer
+
+    choose = partial(choose_settings, c, parser, level, window, lines, fasta)
+    return Writer(Draft(file, mode[0], choose, metadata))
+
+
+def compress(
+    data: Any,
+    c: int | None = DEFAULT_C,
+    parser: str = "fast",
+    *,
+    level: int = DEFAULT_LEVEL,
+    window: int | str = DEFAULT_WINDOW,
+    lines: bool = False,
+    fasta: bool = True,
+    metadata: Mapping[str, Any] | None = None,
+) -> bytes:
+    """Return the bytes of a whole batlz file that holds a bytes-like object. The options are `open`'s."""
+    from batlz.parsing import check_fits
+    from batlz.writer import as_bytes
+
+    view = as_bytes(data)
+    check_fits(choose_settings(c, parser, level, window), len(view))
+    output = io.BytesIO()
+    with open(
+        output, "w", c, parser, level=level, window=window, lines=lines, fasta=fasta, metadata=metadata
+    ) as writer:
+        writer.write(view)
+    return output.getvalue()
+
+
+def decompress(blob: Any, max_size: int | str | None = None) -> bytes:
+    """Return the text of a batlz file given as bytes, or raise BatlzError if it is longer than `max_size`.
+
+    A tiny file can hold terabytes, so give `max_size` for a file that you do not trust.
+    """
+    limit = None if max_size is None else integer("max_size", as_size(max_size), 0)
+    text = open_blob(blob if isinstance(blob, bytes) else memoryview(blob).tobytes()).text
+    if limit is not None and text.length > limit:
+        raise SizeLimitError(f"the text has {text.length:,} bytes, which is more than max_size, {limit:,}")
+    return text.read(0, text.length)
+
+
+def factorize(
+    data: Any,
+    c: int | None = DEFAULT_C,
+    parser: str = "fast",
+    *,
+    level: int = DEFAULT_LEVEL,
+    window: int | str = DEFAULT_WINDOW,
+) -> Phrases:
+    """Return the parse of a bytes-like object, exactly as given: FASTA is not unwrapped."""
+    from batlz.parsing import parse_whole
+    from batlz.writer import as_bytes
+
+    return parse_whole(as_bytes(data), choose_settings(c, parser, level, window))

@@ -1,0 +1,72 @@
+"""Arguments that several commands take."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from batlz.ranges import Range
+from batlz.reader import Reader
+from batlz.settings import as_size
+from batlz.storage import spool
+from batlz.stored import Access, Stored, naming, open_stored
+
+
+def size(text: str) -> int:
+    try:
+        return as_size(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def chain_bound(text: str) -> int | None:
+    if text.lower() == "none":
+        return None
+    if not (text.isascii() and text.isdigit()):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number from 0 up nor `none`")
+    return int(text)
+
+
+def add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a batlz file, a URL, or - for standard input")
+
+
+def add_output(parser: argparse.ArgumentParser, help_text: str, required: bool) -> None:
+    parser.add_argument("-o", "--output", metavar="OUT", required=required, help=help_text)
+    parser.add_argument("-f", "--force", action="store_true", help="overwrite what exists")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only errors and warnings")
+
+
+@contextmanager
+def opened(file: str) -> Iterator[Reader]:
+    """A command reads each page about once, so a map would gain nothing, and could bring SIGBUS."""
+    with naming("standard input" if file == "-" else file):
+        if file == "-":
+            refuse_terminal_input()
+            stored = Stored(spool(sys.stdin.buffer), Access())
+        else:
+            stored = open_stored(file, Access(mmap=False))
+        with Reader(stored) as reader:
+            yield reader
+
+
+def member_or_whole(reader: Reader, name: str | None) -> Range:
+    if name is None:
+        return reader
+    if name in reader.members:
+        return reader.members[name]
+    if name in reader.members.extras:
+        raise KeyError(f"{name!r} is a {reader.members.extras[name].kind}, and has no bytes to read")
+    raise KeyError(f"no member is named {name!r}")
+
+
+def refuse_terminal_input() -> None:
+    if sys.stdin.isatty():
+        raise ValueError("standard input is a terminal, and a batlz file is binary: name a file")
+
+
+def refuse_terminal_output(output: str) -> None:
+    if output in ("-", "/dev/stdout") and sys.stdout.isatty():
+        raise ValueError("will not write a binary file to a terminal: name one with -o, or redirect")

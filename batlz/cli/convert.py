@@ -1,0 +1,107 @@
+"""Store files, folders, archives or a stream in a batlz file. The inputs are never changed or deleted."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import time
+
+import batlz
+from batlz.cli import arguments
+from batlz.cli.display import progress_bar, summarise
+from batlz.settings import DEFAULT, DEFAULT_C, DEFAULT_LEVEL, DEFAULT_WINDOW, LEVELS, PARSERS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", metavar="INPUT", nargs="+", help="a file, a folder, or - for standard input")
+    arguments.add_output(
+        parser, "the file to write, or - (for one input, default: INPUT.batlz)", required=False
+    )
+    add("--append", action="store_true", help="add to OUT, keeping its c; create it if it is missing")
+
+    add = parser.add_argument_group("size and speed").add_argument
+    add(
+        "-c",
+        metavar="N",
+        type=arguments.chain_bound,
+        default=DEFAULT,
+        help=f"the most hops for any byte, or none (default: {DEFAULT_C})",
+    )
+    add(
+        "-l",
+        "--level",
+        metavar="N",
+        type=int,
+        choices=LEVELS,
+        default=DEFAULT_LEVEL,
+        help="1 is quickest and 9 smallest (default: %(default)s)",
+    )
+    add("--parser", metavar="P", choices=PARSERS, default=DEFAULT, help="one of %(choices)s (default: fast)")
+    add(
+        "--window",
+        metavar="SIZE",
+        type=arguments.size,
+        default=DEFAULT_WINDOW,
+        help="how far back a copy may reach, which bounds memory (default: 1G)",
+    )
+    add(
+        "-j",
+        "--jobs",
+        metavar="N",
+        type=int,
+        help="parse standalone segments in N processes; the file is larger",
+    )
+    add(
+        "--segment-size",
+        metavar="SIZE",
+        type=arguments.size,
+        help="with --jobs (default: the input divided by N, at most the window)",
+    )
+
+    add = parser.add_argument_group("content").add_argument
+    add("--lines", action="store_true", help="store a line index")
+    add(
+        "--no-unpack",
+        dest="unpack",
+        action="store_false",
+        help="store compressed files and archives as they are",
+    )
+    add("--no-fasta", dest="fasta", action="store_false", help="leave FASTA line wrapping in the parse")
+    add("--no-members", dest="members", action="store_false", help="store the bytes alone, without names")
+    add(
+        "--metadata",
+        metavar="KEY=VALUE",
+        type=_pair,
+        action="append",
+        default=[],
+        help="store a note; may be repeated",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    output = args.output or _default_output(args.inputs)
+    arguments.refuse_terminal_output(output)
+    names = "c parser level window lines fasta unpack members append force jobs segment_size"
+    options = {name: getattr(args, name) for name in names.split()}
+    started = time.perf_counter()
+    with progress_bar("convert", args.quiet) as progress:
+        info = batlz.convert(args.inputs, output, metadata=dict(args.metadata), progress=progress, **options)
+    if not args.quiet:
+        summarise(output, info, time.perf_counter() - started)
+
+
+def _default_output(inputs: list[str]) -> str:
+    if inputs == ["-"]:
+        return "-"
+    path = os.path.normpath(inputs[0])
+    if len(inputs) > 1 or os.path.basename(path) in ("", ".", ".."):
+        raise ValueError("name the output with -o")
+    return path + ".batlz"
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key, value

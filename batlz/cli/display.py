@@ -1,0 +1,54 @@
+"""What commands show to people."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from batlz.names import printable
+from batlz.progress import Progress
+
+
+@contextmanager
+def progress_bar(label: str, quiet: bool = False) -> Iterator[Progress | None]:
+    """Draw on a terminal only, and only for work that lasts."""
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # No thread, since `--jobs` forks.
+    with tqdm(desc=label, unit="B", unit_scale=True, delay=0.3, leave=False, miniters=1) as bar:
+
+        def show(done: int, total: int | None) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield show
+
+
+def human(size: float) -> str:
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if size < 999.5 or unit == "TB":
+            break
+        size /= 1000
+    return f"{size:,.0f} {unit}" if unit == "B" or size >= 99.95 else f"{size:#.3g} {unit}"
+
+
+def summarise(output: str, info: dict[str, Any], seconds: float) -> None:
+    name = "standard output" if output == "-" else printable(output)
+    members = f", {info['members']:,} members" if info["members"] > 1 else ""
+    print(
+        f"{name}: {human(info['length'])} in {human(info['file_size'])} "
+        f"({info['length'] / info['file_size']:,.1f} to 1){members}, c = {info['c']}, {seconds:.1f} s",
+        file=sys.stderr,
+    )
+
+
+def write(data: bytes) -> None:
+    """Under `python -u` standard output is a raw file, which may take only a part."""
+    view = memoryview(data)
+    while view:
+        view = view[sys.stdout.buffer.write(view) or 0 :]

@@ -1,0 +1,32 @@
+"""Check every byte of each file, its text's checksum, its indexes, and that no chain is longer than c."""
+
+from __future__ import annotations
+
+import argparse
+
+from batlz.cli import arguments, report
+from batlz.cli.display import progress_bar, write
+from batlz.errors import BatlzError
+from batlz.names import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", metavar="FILE", nargs="+", help="a batlz file, a URL, or - for standard input"
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only errors")
+
+
+def run(args: argparse.Namespace) -> int:
+    status = 0
+    for file in args.files:
+        try:
+            with arguments.opened(file) as reader, progress_bar("verify", args.quiet) as progress:
+                reader.verify(progress)
+        except (BatlzError, OSError) as error:
+            report(error)
+            status = 1
+        else:
+            if not args.quiet:
+                write(f"{printable(file)}: OK\n".encode())
+    return status

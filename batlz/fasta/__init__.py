@@ -1,0 +1,1 @@
+"""FASTA: taking line wrapping out of the parse, and reading regions back."""

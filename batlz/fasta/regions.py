@@ -1,0 +1,50 @@
+"""Regions as samtools writes them: `name`, `name:start`, `name:start-end` or `{name}:start-end`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container
+from typing import Final, NamedTuple
+
+_NUMBER: Final = r"([0-9][0-9,]{0,30}(?:\.[0-9]{0,30})?)([kmg]?)"
+_RANGE: Final = re.compile(rf"(?:{_NUMBER})?(?:-(?:{_NUMBER})?)?", re.IGNORECASE | re.ASCII)
+_EXPONENTS: Final = {"": 0, "k": 3, "m": 6, "g": 9}
+
+
+class Region(NamedTuple):
+    """0-based and half-open. Without an end, it lasts to the end of the record."""
+
+    name: str
+    start: int
+    end: int | None
+
+
+def parse_region(text: str, names: Container[str]) -> Region:
+    """Read a 1-based, inclusive region. Names may hold colons, so the whole text is tried as one first."""
+    if text in names:
+        return Region(text, 0, None)
+    if text.startswith("{") and "}" in text:
+        name, _, span = text[1:].rpartition("}")
+        if span[:1] not in ("", ":"):
+            raise ValueError(f"the region {text!r} has text between its name and the colon")
+        span = span[1:]
+    else:
+        name, colon, span = text.rpartition(":")
+        if not colon:
+            name = text
+    match = _RANGE.fullmatch(span)
+    if name not in names:
+        raise KeyError(f"no FASTA record is named {name if match else text!r}")
+    if match is None:
+        raise ValueError(f"the region {text!r} does not end in start-end, such as 1,000-2,000")
+    start = max(0, _number(match[1], match[2]) - 1) if match[1] else 0
+    end = _number(match[3], match[4]) if match[3] else None
+    if end is not None and end <= start:
+        raise ValueError(f"the region {text!r} ends before it starts")
+    return Region(name, start, end)
+
+
+def _number(digits: str, suffix: str) -> int:
+    whole, _, fraction = digits.replace(",", "").partition(".")
+    scale = _EXPONENTS[suffix.lower()]
+    return int(whole + fraction.ljust(scale, "0")[:scale])

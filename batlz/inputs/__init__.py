@@ -1,0 +1,1 @@
+"""What `convert` takes: files, folders, streams, and whatever is compressed or archived in them."""

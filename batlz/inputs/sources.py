@@ -1,0 +1,138 @@
+"""Turns the inputs that a user names into items."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import IO
+
+from batlz.entries import Entry
+from batlz.inputs import archives, compressed
+from batlz.inputs.folders import member_name, walk
+from batlz.inputs.item import Item, chunks_of, with_head
+from batlz.output import identity
+from batlz.stored import PathName, naming
+
+Input = PathName | IO[bytes]
+
+
+class Sources:
+    """`advance` is told of the bytes read from the inputs. Files in `excluded` are the output's."""
+
+    def __init__(self, inputs: Sequence[Input], unpack: bool, advance: Callable[[int], None]) -> None:
+        self.excluded: set[tuple[int, int]] = set()
+        self._inputs = [sys.stdin.buffer if source == "-" else source for source in inputs]
+        self._unpack = unpack
+        self._advance = advance
+        for source in self._inputs:
+            if not isinstance(source, str | bytes | os.PathLike) and not hasattr(source, "read"):
+                raise TypeError(
+                    f"an input must be a path or a binary file object, not {type(source).__name__}"
+                )
+
+    def total_size(self) -> int | None:
+        """Return the size of the inputs as they are, unless one is a stream. A missing one fails here."""
+        total: int | None = 0
+        for source in self._inputs:
+            size = None
+            if isinstance(source, str | bytes | os.PathLike):
+                status = os.stat(source)
+                if stat.S_ISDIR(status.st_mode):
+                    found = walk(os.fsencode(source), b"")
+                    size = sum(status.st_size for _, _, status in found if stat.S_ISREG(status.st_mode))
+                elif stat.S_ISREG(status.st_mode):
+                    size = status.st_size
+            total = None if total is None or size is None else total + size
+        return total
+
+    def items(self) -> Generator[Item]:
+        for source in self._inputs:
+            if not isinstance(source, str | bytes | os.PathLike):
+                yield from self._file_items("standard input" if source is _stdin() else "the input", source)
+            elif os.path.isdir(source):
+                yield from self._folder_items(os.fsencode(source))
+            else:
+                path = os.fsdecode(source)
+                with open(path, "rb") as file:
+                    yield from self._file_items(path, file, path)
+
+    def _folder_items(self, folder: bytes) -> Iterator[Item]:
+        for path, name, status in walk(folder, member_name(folder)):
+            entry = Entry(name, status.st_mode, status.st_mtime_ns)
+            if stat.S_ISDIR(status.st_mode):
+                yield Item(entry, iter(()))
+            elif stat.S_ISLNK(status.st_mode):
+                yield Item(entry._replace(link=os.readlink(path)), iter(()))
+            elif not stat.S_ISREG(status.st_mode):
+                warnings.warn(
+                    f"skipped {os.fsdecode(path)!r}: it is a device, a pipe or a socket", stacklevel=1
+                )
+            elif identity(status) not in self.excluded:
+                yield Item(entry, self._path_chunks(path), os.fsdecode(path))
+
+    def _file_items(self, shown: str, file: IO[bytes], path: str | None = None) -> Iterator[Item]:
+        entry = None
+        status = _status(file)
+        if status and stat.S_ISREG(status.st_mode):
+            if identity(status) in self.excluded:
+                raise ValueError(f"{shown} is also the output")
+            if path and not path.startswith(("/dev/stdin", "/dev/fd/", "/proc/self/fd/")):
+                entry = Entry(member_name(os.fsencode(path)), status.st_mode, status.st_mtime_ns)
+        path = path if entry else None
+        head, chunks = with_head(chunks_of(file), archives.TAR_BLOCK)
+        chunks = self._counted(chunks)
+        with naming(shown):
+            if self._unpack and (codec := compressed.recognise(head)):
+                head, chunks = with_head(compressed.unpack(codec, head, chunks), archives.TAR_BLOCK)
+                entry = entry and entry._replace(name=compressed.unpacked_name(codec, entry.name))
+                path = None
+            if self._unpack and archives.is_tar(head):
+                items = archives.tar_items(chunks)
+            elif self._unpack and archives.is_zip(head):
+                items = self._zip_items(file if path else None, chunks)
+            else:
+                items = iter([Item(entry, chunks, path)])
+            for item in items:
+                yield item._replace(chunks=_named(shown, item.chunks))
+
+    def _zip_items(self, file: IO[bytes] | None, chunks: Iterator[bytes]) -> Iterator[Item]:
+        """A zip file is read from its end, so one in a stream goes to a temporary file first."""
+        if file is None:
+            with tempfile.TemporaryFile() as copy:
+                copy.writelines(chunks)
+                yield from archives.zip_items(copy)
+        else:
+            position = 0
+            for item in archives.zip_items(file):
+                yield item
+                self._advance(max(0, file.tell() - position))
+                position = max(position, file.tell())
+
+    def _path_chunks(self, path: bytes) -> Iterator[bytes]:
+        with open(os.fsdecode(path), "rb", buffering=0) as file:
+            yield from self._counted(chunks_of(file))
+
+    def _counted(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            self._advance(len(chunk))
+            yield chunk
+
+
+def _named(shown: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    with naming(shown):
+        yield from chunks
+
+
+def _stdin() -> object:
+    return getattr(sys.stdin, "buffer", None)
+
+
+def _status(file: IO[bytes]) -> os.stat_result | None:
+    try:
+        return os.fstat(file.fileno())
+    except (OSError, AttributeError):
+        return None

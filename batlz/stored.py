@@ -1,0 +1,162 @@
+"""An open file: its sections and their cache. Readers and all their views share one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import IO, Any, Final, NamedTuple
+
+from batlz.errors import BatlzError
+from batlz.format.container import read_directory
+from batlz.format.explicit import DictionaryPage, ExplicitDecoder
+from batlz.format.layout import Layout, LayoutPage
+from batlz.format.names import NamePage
+from batlz.format.newlines import NewlinePage
+from batlz.format.pages import Cache, Page, Ref
+from batlz.format.phrases import PhrasePage
+from batlz.format.resolver import Resolver
+from batlz.format.table import MEMBERS, RECORDS, Table, TablePage
+from batlz.format.text import Text
+from batlz.format.tree import Decode, Tree
+from batlz.storage import Buffer, FileObject, Storage, open_path
+
+DEFAULT_CACHE_SIZE: Final = 256 << 20
+
+PathName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+
+
+class Access(NamedTuple):
+    cache_size: int = DEFAULT_CACHE_SIZE
+    mmap: bool = True
+    storage_options: dict[str, Any] | None = None
+
+
+class Stored:
+    def __init__(self, storage: Storage, access: Access) -> None:
+        self.storage = storage
+        self._access = access
+        try:
+            self.directory = read_directory(storage.fetch, storage.size)
+        except BaseException:
+            storage.close()
+            raise
+        self.summary = self.directory.summary
+        self.cache = Cache(min(access.cache_size, 1 << 62))
+        self.dictionaries = self._tree("dictionaries", DictionaryPage)
+        phrases = self._tree("phrases", PhrasePage)
+        explicit = self._tree("explicit", ExplicitDecoder(self.dictionaries).decode)
+        # Expanding a block would fetch pages that no read has asked for.
+        resolver = Resolver(phrases, explicit, self.summary.c, self.cache, not storage.remote)
+        layout = Layout(self._tree("layout", LayoutPage)) if "layout" in self.directory.sections else None
+        fetch_ahead = None
+        if storage.remote:
+            from batlz.format.prefetch import prefetch
+
+            fetch_ahead = partial(prefetch, resolver, storage.announce)
+        self.text = Text(resolver, layout, fetch_ahead)
+
+    @cached_property
+    def members(self) -> Table:
+        return Table(self.section("members"), self.section("members.names"))
+
+    @cached_property
+    def extras(self) -> Table:
+        """Folders and symbolic links."""
+        return Table(self.section("extras"), self.section("extras.names"))
+
+    @cached_property
+    def records(self) -> Table:
+        return Table(self.section("records"), self.section("records.names"))
+
+    @cached_property
+    def newlines(self) -> Tree:
+        return self.section("lines")
+
+    def section(self, name: str) -> Tree:
+        """Return any section. Pages of one that this version does not know are checked but not decoded."""
+        from batlz.format.metadata import decode_metadata
+
+        text = self.text
+        decoders: dict[str, Decode] = {
+            "phrases": PhrasePage,
+            "explicit": ExplicitDecoder(self.dictionaries).decode,
+            "dictionaries": DictionaryPage,
+            "layout": LayoutPage,
+            "metadata": decode_metadata,
+            "lines": NewlinePage,
+            "members": partial(TablePage, MEMBERS, (text.length,)),
+            "members.names": NamePage,
+            "extras": partial(TablePage, MEMBERS, (text.length,)),
+            "extras.names": NamePage,
+            "records": partial(TablePage, RECORDS, (text.length, text.resolver.length)),
+            "records.names": NamePage,
+        }
+        return self._tree(name, decoders.get(name, _opaque))
+
+    def close(self) -> None:
+        self.text.closed = True
+        self.text.resolver.forget()
+        self.cache.clear()
+        self.storage.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self.text.check_open()
+        if self.storage.location is None:
+            raise TypeError("only a reader opened by path or URL can be pickled, not one on a file object")
+        return _reopen, (self.storage.location, tuple(self._access), self.identity)
+
+    @property
+    def identity(self) -> tuple[int, int, int]:
+        """The directory's checksum covers those of all pages."""
+        return self.storage.size, self.summary.checksum, self.directory.checksum
+
+    def _tree(self, name: str, decode: Decode) -> Tree:
+        return Tree(self.directory.section(name), self.storage.fetch, self.cache, decode)
+
+
+def open_stored(file: PathName | IO[bytes], access: Access) -> Stored:
+    if not isinstance(file, str | bytes | os.PathLike):
+        if not (hasattr(file, "read") and hasattr(file, "seek")):
+            raise TypeError(f"expected a path, a URL or a binary file object, not {type(file).__name__}")
+        return Stored(FileObject(file), access)
+    name = os.fsdecode(file)
+    with naming(name):
+        if is_url(name):
+            from batlz.remote import open_url
+
+            return Stored(open_url(name, access.storage_options or {}), access)
+        return Stored(open_path(name, access.mmap), access)
+
+
+def open_blob(blob: bytes) -> Stored:
+    return Stored(Buffer(blob), Access())
+
+
+def is_url(name: str) -> bool:
+    scheme, found, _ = name.partition("://")
+    return bool(found) and len(scheme) > 1 and "/" not in scheme
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Say which file an error is about."""
+    try:
+        yield
+    except BatlzError as error:
+        if not str(error).startswith(f"{name}: "):
+            error.args = (f"{name}: {error}",)
+        raise
+
+
+def _reopen(location: str, access: tuple[Any, ...], identity: tuple[int, int, int]) -> Stored:
+    stored = open_stored(location, Access(*access))
+    if stored.identity != identity:
+        stored.close()
+        raise BatlzError(f"{location}: the file was replaced by different content after it was pickled")
+    return stored
+
+
+def _opaque(data: bytes, ref: Ref) -> Page:
+    return Page(ref, 0)

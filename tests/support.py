@@ -1,0 +1,91 @@
+"""Seeded texts of the kinds that batlz is for, and a way to run the command."""
+
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import batlz
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def prose(rng, size):
+    words = [bytes(rng.choices(b"etaoinshrdlucmfw", k=rng.randint(2, 9))) for _ in range(400)]
+    words += [b"\n"] * 40
+    return b" ".join(rng.choices(words, k=size // 2 + 1))[:size]
+
+
+def edited(rng, text, edits):
+    text = bytearray(text)
+    for _ in range(edits):
+        at = rng.randrange(len(text) + 1)
+        text[at : at + rng.randrange(12)] = bytes(rng.choices(b"ABCDEFGH \n", k=rng.randrange(14)))
+    return bytes(text)
+
+
+def versions(count=60, size=4000, edits=3, seed=1):
+    """Return a document's history, each version a few edits from the last."""
+    rng = random.Random(seed)
+    history = [prose(rng, size)]
+    while len(history) < count:
+        history.append(edited(rng, history[-1], edits))
+    return history
+
+
+def history_text(count=60, size=4000, edits=3, seed=1):
+    return b"".join(versions(count, size, edits, seed))
+
+
+def genomes(count=20, size=3000, seed=1):
+    """Return names and sequences, each a few mutations from an earlier one."""
+    rng = random.Random(seed)
+    sequences = [bytes(rng.choices(b"ACGT", k=size))]
+    while len(sequences) < count:
+        sequence = bytearray(rng.choice(sequences))
+        for _ in range(4):
+            at = rng.randrange(len(sequence))
+            sequence[at : at + rng.randrange(3)] = bytes(rng.choices(b"ACGTN", k=rng.randrange(3)))
+        sequences.append(bytes(sequence))
+    return {f"seq{number}": sequence for number, sequence in enumerate(sequences)}
+
+
+def fasta_text(records, width=60, end=b"\n"):
+    lines = []
+    for name, sequence in records.items():
+        lines.append(b">%s sample" % name.encode())
+        lines += [sequence[at : at + width] for at in range(0, len(sequence), width)]
+    return end.join(lines) + end
+
+
+def store(data, path="a.batlz", **options):
+    """Write a file, and return its path."""
+    with batlz.open(path, "w", **options) as writer:
+        writer.write(data)
+    return path
+
+
+def check_reads(view, data, count=200, longest=300, seed=1):
+    rng = random.Random(seed)
+    assert len(view) == len(data)
+    assert view.read(0, len(data) + 1) == data
+    for _ in range(count):
+        offset, size = rng.randrange(len(data) + 2), rng.randrange(longest)
+        assert view.read(offset, size) == data[offset : offset + size]
+
+
+COMMAND = [sys.executable, "-m", "batlz"]
+
+
+def command(*args, stdin=b"", status=0):
+    """Run the command in a process of its own, and check its exit status."""
+    done = subprocess.run([*COMMAND, *map(str, args)], input=stdin, capture_output=True, timeout=120)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def refusal(*args, stdin=b"", status=1):
+    """Run a command that must fail with one line, and return that line."""
+    (line,) = command(*args, stdin=stdin, status=status).stderr.decode().splitlines()
+    assert line.startswith("batlz")
+    return line
