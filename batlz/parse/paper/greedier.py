@@ -5,16 +5,28 @@ source whose longest chain is shortest. A source that lies wholly inside an earl
 for that, as the source of that copy is at least as good. So only sources that reach an explicit byte are
 compared, and on repetitive text those are a small part of all occurrences.
 
-22 bytes per text byte. Each byte costs O(log n) once, and a phrase of length m with k such sources
+The paper leaves ties open. Here they go to the least sum of chain lengths, which saturates bytes later and
+saves a few percent of the phrases, and then to the leftmost source.
+
+With a small c the same short copy is wanted again and again, and has many such sources. So the winner is
+remembered, and later compared only with the sources that have appeared since.
+
+22 bytes per text byte. Each byte costs O(log n) once, and a phrase of length m with k new such sources
 O((m + k) log n).
 """
 
-from mypy_extensions import i64
+from typing import Final
+
+from librt.vecs import vec
+from mypy_extensions import i32, i64
 
 from batlz.parse.paper.chains import UNLIMITED, Chains
 from batlz.parse.paper.parser import Parser
 from batlz.parse.paper.source_index import SourceIndex
 from batlz.parse.paper.suffixes import SuffixArray
+
+# A copy with fewer occurrences is searched as quickly as it is looked up.
+_FREQUENT: Final = 64
 
 
 class Greedier(Parser):
@@ -24,7 +36,10 @@ class Greedier(Parser):
         super().__init__(suffixes.size, 0)
         self.suffixes = suffixes
         self.chains = chains
-        self.index = SourceIndex(suffixes.size)
+        self.index = SourceIndex(suffixes.positions)
+        # A hash table of (first rank, length, source, since): for the copy that the first two name, no
+        # position before `since` is a better source. A collision overwrites, which only costs a search.
+        self.winners = vec[i32]([0] * (4 * (suffixes.size // _FREQUENT + 1)))
         self.history_end = start
         # No byte is saturated from here on, so these positions still have an unlimited usable length.
         self.open_start: i64 = 0
@@ -67,7 +82,7 @@ class Greedier(Parser):
                 if leap:
                     wanted = min(2 * wanted, (wanted + ceiling + 1) >> 1)
                 leap = not leap
-                found = self.index.find(rank + direction, last, direction, wanted, UNLIMITED)
+                found = self.index.find(rank + direction, last, direction, wanted, UNLIMITED, 0)
                 length: i64 = 0
                 if found >= 0:
                     usable = self.index.usable_length(found)
@@ -91,16 +106,44 @@ class Greedier(Parser):
         own_rank = i64(self.suffixes.ranks[start])
         first = self.suffixes.last_sharing(start, length, min(rank, own_rank), -1)
         last = self.suffixes.last_sharing(start, length, max(rank, own_rank), 1)
-        best_source: i64 = 0
-        best_chain = self.chains.bound
-        rank = self.index.find(first, last, 1, length, length)
-        while rank >= 0 and best_chain > 0:
+        if last - first < _FREQUENT:
+            return self._compare_sources(first, last, length, -1, 0)
+        winners = self.winners
+        slot = 4 * (((first * 0x9E37_79B1 + length * 0x3C6E_F372) >> 8) % (len(winners) >> 2))
+        if i64(winners[slot]) == first and i64(winners[slot + 1]) == length:
+            source = self._compare_sources(
+                first, last, length, i64(winners[slot + 2]), i64(winners[slot + 3])
+            )
+        else:
+            source = self._compare_sources(first, last, length, -1, 0)
+        # A source that runs into the copy will read other chains next time, so its standing is not final.
+        if source + length <= start:
+            winners[slot] = i32(first)
+            winners[slot + 1] = i32(length)
+            winners[slot + 2] = i32(source)
+            winners[slot + 3] = i32(start - length + 1)
+        return source
+
+    def _compare_sources(self, first: i64, last: i64, length: i64, best_source: i64, since: i64) -> i64:
+        """Return the best of `best_source` (-1 for none) and the ranks first..last placed from `since` on."""
+        start = self.position
+        chains = self.chains
+        best_chain = chains.bound
+        best_total: i64 = 0
+        if best_source >= 0:
+            best_chain = chains.longest(best_source, start, length, best_chain)
+            best_total = chains.total(best_source, start, length)
+        rank = self.index.find(first, last, 1, length, length, since)
+        while rank >= 0:
             source = i64(self.suffixes.positions[rank])
-            chain = self.chains.longest(source, start, length, best_chain)
-            if chain < best_chain:
-                best_source = source
-                best_chain = chain
-            rank = self.index.find(rank + 1, last, 1, length, length)
+            chain = chains.longest(source, start, length, best_chain + 1)
+            if chain <= best_chain:
+                total = chains.total(source, start, length)
+                if chain < best_chain or total < best_total or (total == best_total and source < best_source):
+                    best_source = source
+                    best_chain = chain
+                    best_total = total
+            rank = self.index.find(rank + 1, last, 1, length, length, since)
         return best_source
 
     def _add_sources(self, start: i64, end: i64, distance: i64) -> None:
@@ -122,9 +165,9 @@ class Greedier(Parser):
             if position < novel and chain < lengths[position - distance]:
                 novel = position
             if saturated < 0:
-                index.add(i64(ranks[position]), UNLIMITED, novel - position)
+                index.add(position, i64(ranks[position]), UNLIMITED, novel - position)
             elif novel < saturated:
-                index.add(i64(ranks[position]), saturated - position, novel - position)
+                index.add(position, i64(ranks[position]), saturated - position, novel - position)
         if saturated >= 0:
             for position in range(open_start, start):
                 index.lower(i64(ranks[position]), saturated - position)

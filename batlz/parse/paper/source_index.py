@@ -5,9 +5,9 @@ offers the same bytes with no longer chains. So it is worth trying only for a co
 the second and at most the first. Ranks that are not parsed yet have usable length 0, which does the work
 of the paper's third dimension.
 
-Above the ranks is a tree of fan-out 32, whose nodes bound both numbers. 8.3 bytes per text byte. Adding
-a source takes O(log n) and lowering its usable length O(1): the bounds above it are left too high until
-a search trips over them. A search by usable length takes O(log n) amortized.
+Above the ranks is a tree of fan-out 32, whose nodes bound both numbers and the position. 8.4 bytes per text
+byte. Adding a source takes O(log n) and lowering its usable length O(1): the bounds above it are left too
+high until a search trips over them. A search by usable length takes O(log n) amortized.
 """
 
 from typing import Final
@@ -24,27 +24,35 @@ _LAST_CHILD: Final = _FAN_OUT - 1
 
 
 class SourceIndex:
-    def __init__(self, size: i64) -> None:
-        starts = tier_starts(size, _FAN_OUT)
+    def __init__(self, positions: vec[i32]) -> None:
+        starts = tier_starts(len(positions), _FAN_OUT)
+        self._positions = positions
         self._tier_count: i64 = len(starts) - 1
         self._starts = starts
         # Node k has its usable length in slot 2k, and beside it UNLIMITED minus its inherited length.
         # Thus both are maxima over the children, both are 0 when empty, and one cache miss fetches both.
         self._nodes = vec[i32]([0] * (2 * starts[len(starts) - 1]))
+        # The last position under each node that is not a leaf.
+        self._newest = vec[i32]([0] * (starts[len(starts) - 1] - starts[1]))
 
-    def add(self, rank: i64, usable_length: i64, inherited_length: i64) -> None:
+    def add(self, position: i64, rank: i64, usable_length: i64, inherited_length: i64) -> None:
         nodes = self._nodes
         usable = i32(usable_length)
         novelty = i32(UNLIMITED - inherited_length)
         nodes[2 * rank] = usable
         nodes[2 * rank + 1] = novelty
+        newest = self._newest
+        leaf_count = self._starts[1]
         for tier in range(1, self._tier_count):
             rank >>= _SHIFT
-            slot = 2 * (self._starts[tier] + rank)
-            if tier > 1 and nodes[slot] >= usable and nodes[slot + 1] >= novelty:
+            node = self._starts[tier] + rank
+            slot = 2 * node
+            latest = i64(newest[node - leaf_count])
+            if tier > 1 and latest >= position and nodes[slot] >= usable and nodes[slot + 1] >= novelty:
                 return
             nodes[slot] = max(nodes[slot], usable)
             nodes[slot + 1] = max(nodes[slot + 1], novelty)
+            newest[node - leaf_count] = i32(max(latest, position))
 
     def lower(self, rank: i64, usable_length: i64) -> None:
         self._nodes[2 * rank] = i32(usable_length)
@@ -52,10 +60,13 @@ class SourceIndex:
     def usable_length(self, rank: i64) -> i64:
         return i64(self._nodes[2 * rank])
 
-    def find(self, rank: i64, last: i64, direction: i64, length: i64, inherited_below: i64) -> i64:
+    def find(
+        self, rank: i64, last: i64, direction: i64, length: i64, inherited_below: i64, since: i64
+    ) -> i64:
         """Walk from `rank` to `last` in `direction` (-1 or 1), and return the first rank that suits, or -1.
 
-        It suits if its usable length is at least `length` and its inherited length is below the limit.
+        It suits if its usable length is at least `length`, its inherited length is below the limit, and
+        its position is at least `since`.
         """
         nodes = self._nodes
         usable = i32(length)
@@ -70,7 +81,11 @@ class SourceIndex:
             base = self._starts[tier]
             node = base + index
             stop = node + direction * max(min(remaining, siblings), 0)
-            while node != stop and (nodes[2 * node] < usable or nodes[2 * node + 1] <= novelty):
+            while node != stop and (
+                nodes[2 * node] < usable
+                or nodes[2 * node + 1] <= novelty
+                or (since > 0 and self._last_position(node) < since)
+            ):
                 node += direction
             if node != stop:
                 if tier == 0:
@@ -86,6 +101,10 @@ class SourceIndex:
                     self._tighten(tier, index)
                 highest_tier = max(highest_tier, tier)
                 index += direction
+
+    def _last_position(self, node: i64) -> i64:
+        leaf_count = self._starts[1]
+        return i64(self._positions[node] if node < leaf_count else self._newest[node - leaf_count])
 
     def _tighten(self, tier: i64, index: i64) -> None:
         """Recompute the usable length of a node that promised a source and had none."""
