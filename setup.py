@@ -29,6 +29,7 @@ GROUPS = {
         "batlz/parse/paper/greedier.py",
         "batlz/parse/paper/greedy.py",
         "batlz/parse/paper/grid.py",
+        "batlz/parse/paper/grid_variants.py",
         "batlz/parse/paper/max_tree.py",
         "batlz/parse/paper/parser.py",
         "batlz/parse/paper/source_index.py",

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from batlz.parse.paper import parse
+from batlz.parse.paper import check_fits, memory, parse
 from batlz.parse.phrases import Phrases
 
 PARSERS = ["lz", "batlz1", "batlz2", "greedy", "minmax", "greedier"]
@@ -40,8 +40,10 @@ class Step:
     def chain_read(self, source: int, offset: int) -> int:
         return self.chains[source + offset % (self.start - source)]
 
-    def longest_chain(self, source: int) -> int:
-        return max(self.chain_read(source, offset) for offset in range(self.length))
+    def cost(self, source: int) -> tuple[int, int, int]:
+        """The longest chain decides between sources; ties go to the least sum, then to the leftmost."""
+        read = [self.chain_read(source, offset) for offset in range(self.length)]
+        return max(read), sum(read), source
 
     def longest_match(self) -> int:
         return max(map(self.match, range(self.start)), default=0)
@@ -165,14 +167,14 @@ def test_minmax_takes_the_longest_copy_to_a_node_from_the_best_source() -> None:
     for step in steps("minmax"):
         assert step.length == next((k for k in range(step.longest_valid(), 0, -1) if step.ends_at_node(k)), 0)
         if step.length:
-            assert step.longest_chain(step.source) == min(map(step.longest_chain, step.valid_sources()))
+            assert step.source == min(step.valid_sources(), key=step.cost)
 
 
 def test_greedier_takes_the_longest_copy_from_the_best_source() -> None:
     for step in steps("greedier"):
         assert step.length == step.longest_valid()
         if step.length:
-            assert step.longest_chain(step.source) == min(map(step.longest_chain, step.valid_sources()))
+            assert step.source == min(step.valid_sources(), key=step.cost)
 
 
 def occurrences(text: bytes, start: int, length: int) -> Iterator[int]:
@@ -181,9 +183,11 @@ def occurrences(text: bytes, start: int, length: int) -> Iterator[int]:
         yield source
 
 
-@pytest.mark.parametrize("parser", ["greedy", "greedier"])
+@pytest.mark.parametrize(("parser", "compact"), [("greedy", False), ("greedy", True), ("greedier", None)])
 @pytest.mark.parametrize(("c", "stored"), [(2, 0), (3, 3000), (5, 0), (9, 2000), (None, 0)])
-def test_a_text_of_many_versions_fills_the_upper_tiers(parser: str, c: int | None, stored: int) -> None:
+def test_a_text_of_many_versions_fills_the_upper_tiers(
+    parser: str, compact: bool | None, c: int | None, stored: int
+) -> None:
     rng = random.Random(stored + (c or 0))
     version, text = bytearray(rng.choices(b"ab\0", k=300)), b""
     for _ in range(25):
@@ -191,7 +195,7 @@ def test_a_text_of_many_versions_fills_the_upper_tiers(parser: str, c: int | Non
         version[at : at + rng.randint(0, 3)] = bytes(rng.choices(b"ab\0", k=1)) * rng.choice([1, 2, 40])
         text += version
     history = parse("batlz2", text[:stored], c).chain_lengths()
-    phrases = parse(parser, text, c, history.astype(np.uint16))
+    phrases = parse(parser, text, c, history.astype(np.uint16), compact=compact)
     for step in replay(text, c, history.tolist(), phrases):
         start, length = step.start, step.length
         if start + length < len(text):
@@ -200,9 +204,23 @@ def test_a_text_of_many_versions_fills_the_upper_tiers(parser: str, c: int | Non
         if length:
             longest = {s: max(step.chains[s : s + length]) for s in occurrences(text, start, length)}
             if parser == "greedier":
-                assert longest[step.source] == min(longest.values())
+                assert step.source == min(longest, key=step.cost)
             else:
                 assert step.source == min(s for s, chain in longest.items() if chain < step.c)
+
+
+@pytest.mark.parametrize("parser", ["minmax", "greedier"])
+@pytest.mark.parametrize("c", [1, 2, 3, 4])
+def test_a_copy_that_is_wanted_again_and_again_still_gets_its_best_source(parser: str, c: int) -> None:
+    rng = random.Random(c)
+    shorter, fibonacci = b"a", b"ab"
+    while len(fibonacci) < 900:
+        shorter, fibonacci = fibonacci, fibonacci + shorter
+    runs = b"".join(b"a" * rng.randint(1, 12) + bytes([rng.randint(98, 120)]) for _ in range(150))
+    for text in (fibonacci, bytes(rng.choices(b"ab", k=1000)), runs):
+        for step in replay(text, c, [], parse(parser, text, c)):
+            if step.length:
+                assert step.source == min(occurrences(text, step.start, step.length), key=step.cost)
 
 
 def test_the_papers_examples() -> None:
@@ -256,3 +274,14 @@ def test_wrong_arguments() -> None:
         parse("greedy", b"abc", -1)
     with pytest.raises(ValueError, match="history"):
         parse("greedy", b"abc", 1, np.zeros(4, np.uint8))
+
+
+@pytest.mark.parametrize("parser", PARSERS)
+def test_a_job_that_cannot_fit_is_refused(parser: str, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr(memory, "available_memory", lambda: 10**7)
+    check_fits(parser, 10**5)
+    with pytest.raises(MemoryError, match=r"bytes of memory per input byte.*--window.*`fast`"):
+        parse(parser, bytes(10**6), 8)
+    monkeypatch.setattr(memory, "available_memory", lambda: 10**15)
+    with pytest.raises(MemoryError, match=r"2 GiB.*--window"):
+        check_fits(parser, 2**31)

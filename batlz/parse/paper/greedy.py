@@ -5,8 +5,8 @@ copy of m bytes is valid if the ranks that share those bytes have a point in an 
 least m. The paper leaves the choice of source open. Here it is the leftmost, which tends to have short
 chains and does not depend on the variant of the grid.
 
-A phrase of length m takes O(log m) queries, where the paper tries every length, and each byte at most one
-update: O(n log^2 n) in all with stored values, O(n log^3 n) with the compact grid.
+A phrase of length m takes O(log m) queries, where the paper tries every length. Usable lengths become final
+from left to right, so the grid takes them in batches, at O(log n) a byte.
 """
 
 from typing import Final
@@ -15,7 +15,8 @@ from librt.vecs import vec
 from mypy_extensions import i32, i64
 
 from batlz.parse.paper.chains import UNLIMITED, Chains
-from batlz.parse.paper.grid import CompactGrid, Grid, StoredGrid
+from batlz.parse.paper.grid import Grid
+from batlz.parse.paper.grid_variants import CompactGrid, StoredGrid
 from batlz.parse.paper.parser import Parser
 from batlz.parse.paper.suffixes import SuffixArray
 
@@ -97,6 +98,6 @@ class Greedy(Parser):
             while saturated < position or i64(lengths[saturated]) < bound:
                 saturated += 1
             weights[position - start] = i32(saturated - position)
-        self.grid.assign(self.suffixes.ranks[start:end], weights)
+        self.grid.fill(weights)
         self.next_saturated = saturated
         self.settled = end

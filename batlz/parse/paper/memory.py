@@ -9,15 +9,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Final
 
+from batlz.parse.paper.grid import LEAF_BITS
+
 # Positions are 32-bit, and the largest value stands for an unlimited length.
 MAX_WINDOW: Final = 2**31 - 2
 
-# At the peak, the text included. For greedy it is the figure with the compact grid.
+# At the peak, the text included and the phrases left out. For greedy it is the figure with the compact grid.
 _BYTES_PER_INPUT_BYTE: Final = {
     "lz": 14,
     "batlz1": 15,
     "batlz2": 15,
-    "greedy": 32,
+    "greedy": 35,
     "minmax": 23,
     "greedier": 23,
 }
@@ -56,7 +58,7 @@ def check_fits(parser: str, size: int) -> None:
 
 def stored_grid_fits(size: int) -> bool:
     """Tell whether greedy with stored values, 4.3 bytes more a level, leaves half of the memory free."""
-    needed = size * (bytes_per_input_byte("greedy") + 4.3 * size.bit_length())
+    needed = size * (bytes_per_input_byte("greedy") + 4.3 * (size >> LEAF_BITS).bit_length())
     return needed <= _ALWAYS_FITS or 2 * needed <= available_memory()
 
 
