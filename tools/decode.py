@@ -1,0 +1,447 @@
+#!/usr/bin/env python3
+"""Decode a batlz file without the library, checking all of it. Needs only the zstandard package.
+
+This follows spec/FORMAT.md in order and is written to be read. It is slow, and holds the whole text.
+"""
+
+import argparse
+import json
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+from zlib import crc32
+
+import zstandard
+
+MAX_TOTAL, MAX_PAGE, MAX_ITEMS = 2**55, 2**24, 65536
+ENTRY = ("start", "size", "other", "other", "other")
+TABLES = {"members": ENTRY, "extras": ENTRY, "records": ("start", "size", "start", "size")}
+KNOWN = {"phrases", "explicit", "dictionaries", "layout", "lines", "metadata"}
+KNOWN |= {*TABLES, *(f"{table}.names" for table in TABLES)}
+KINDS = {0o100000: "file", 0o040000: "folder", 0o120000: "link"}
+
+
+class Refused(Exception):
+    """The file is damaged, impossible, too new or too large."""
+
+
+def check(condition: object, fault: str) -> None:
+    if not condition:
+        raise Refused(fault)
+
+
+# Terms
+
+
+class Cursor:
+    """Takes the spec's types from the front of a string of bytes."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data, self.at = data, 0
+
+    def left(self) -> int:
+        return len(self.data) - self.at
+
+    def take(self, size: int) -> bytes:
+        check(size <= self.left(), "a page or stream ends early")
+        self.at += size
+        return self.data[self.at - size : self.at]
+
+    def unsigned(self, bits: int) -> int:
+        return int.from_bytes(self.take(bits // 8), "little")
+
+    def varint(self) -> int:
+        number = 0
+        for shift in range(0, 63, 7):
+            byte = self.unsigned(8)
+            number |= (byte & 127) << shift
+            if byte < 128:
+                return number
+        raise Refused("a varint has more than 9 bytes")
+
+    def count(self, least: int = 1) -> int:
+        number = self.varint()
+        check(least <= number <= MAX_ITEMS, f"a page claims {number} entries")
+        return number
+
+    def name(self) -> str:
+        name = self.take(self.unsigned(8))
+        check(re.fullmatch(rb"[!-~]+", name), "a name in the directory is not printable")
+        return name.decode()
+
+    def packed(self, dictionary: bytes = b"") -> bytes:
+        codec, body = self.unsigned(8), self.take(self.left())
+        if codec == 0:
+            return body
+        check(codec == 1 or (codec == 2 and dictionary), f"codec {codec} is not allowed here")
+        try:
+            check(0 < zstandard.frame_content_size(body) <= MAX_PAGE, "a frame's size is out of range")
+            shared = zstandard.ZstdCompressionDict(dictionary) if codec == 2 else None
+            return zstandard.ZstdDecompressor(dict_data=shared).decompress(body, allow_extra_data=False)
+        except zstandard.ZstdError as error:
+            raise Refused(f"bad Zstandard frame: {error}") from None
+
+    def streams(self, count: int) -> list["Cursor"]:
+        sizes = [self.varint() for _ in range(count)]
+        content = Cursor(self.packed())
+        streams = [Cursor(content.take(size)) for size in sizes]
+        used_up(content)
+        return streams
+
+
+def used_up(*cursors: Cursor) -> None:
+    check(not any(cursor.left() for cursor in cursors), "a page or stream has bytes left over")
+
+
+def unfold(number: int) -> int:
+    return -(number + 1) // 2 if number % 2 else number // 2
+
+
+# The file, and indexes
+
+
+class Page(NamedTuple):
+    start: int  # in the first measure
+    span: int
+    second: int
+    body: Cursor
+
+
+class Container:
+    """The directory, and each section's pages with their checksums checked."""
+
+    def __init__(self, data: bytes) -> None:
+        check(len(data) >= 32 and data[:8] == b"\x89BATLZ\r\n", "not a batlz file")
+        version = Cursor(data[8:12]).unsigned(32)
+        check(version == 1, f"format version {version} is unknown")
+        trailer = Cursor(data[-20:])
+        offset, checksum = trailer.unsigned(64), trailer.unsigned(32)
+        check(trailer.take(8) == b"BATLZEND", "the trailer is missing")
+        check(offset >= 12 and 0 < len(data) - 20 - offset <= 2**17, "the directory is out of range")
+        check(crc32(data[offset:-20]) == checksum, "the directory's checksum is wrong")
+
+        directory = Cursor(data[offset:-20])
+        self.length, self.c, self.phrases, self.segments = (directory.unsigned(64) for _ in range(4))
+        check(self.length <= MAX_TOTAL and self.c < 2**63, "the length or c is past its limit")
+        self.checksum, self.bounded = directory.unsigned(32), not directory.unsigned(8) & 1
+        count, self.parser = directory.unsigned(8), directory.name()
+        self.data, self.ends = data, {0: 12}  # where each page ends, by its offset
+        self.sections: dict[str, list[Page]] = {}
+        self.heights: dict[str, int] = {}
+        for _ in range(count):
+            name, required, height = directory.name(), directory.unsigned(8) & 1, directory.unsigned(8)
+            check(name not in self.sections, f"section {name} occurs twice")
+            check(not required or name in KNOWN, f"required section {name} is unknown")
+            check(1 <= height <= 8, f"the index of {name} has height {height}")
+            entry = [directory.unsigned(bits) for bits in (64, 64, 64, 32, 32)]
+            self.sections[name], self.heights[name] = list(self.walk(height, 0, offset, entry)), height
+        used_up(directory)
+
+        at = 0
+        while at in self.ends:
+            at = self.ends.pop(at)
+        check(at == offset and not self.ends, "the pages do not fill the file exactly")
+
+    def walk(self, height: int, start: int, limit: int, entry: list[int]) -> Iterator[Page]:
+        span, second, offset, size, checksum = entry
+        check(1 <= span <= MAX_TOTAL and second <= MAX_TOTAL, "an index entry's totals are out of range")
+        check(1 <= size <= MAX_PAGE and offset + size <= limit, "a page is out of range")
+        check(offset not in self.ends, "a page is listed twice")
+        self.ends[offset] = offset + size
+        body = Cursor(self.data[offset : offset + size])
+        check(crc32(body.data) == checksum, f"the page at {offset} has a wrong checksum")
+        if height == 0:
+            yield Page(start, span, second, body)
+            return
+        end = 0
+        for _ in range(body.count()):
+            its_span, its_second, gap, size = (body.varint() for _ in range(4))
+            child = [its_span, its_second, end + gap, size, body.unsigned(32)]
+            yield from self.walk(height - 1, start, offset, child)
+            start, end = start + its_span, end + gap + size
+            span, second = span - its_span, second - its_second
+        check(span == second == 0, "an index page does not add up to its parent")
+        used_up(body)
+
+    def pages(self, name: str, span: int | None = None, optional: bool = False) -> list[Page]:
+        """Return a section's pages, having checked its span if one is given."""
+        pages = self.sections.get(name, [])
+        if span is not None and (pages or not optional):
+            check(sum(page.span for page in pages) == span, f"the span of {name} is not {span}")
+        if name not in ("phrases", "layout", "lines"):
+            check(not any(page.second for page in pages), f"{name} has a second measure")
+        return pages
+
+    def second(self, name: str) -> int:
+        return sum(page.second for page in self.pages(name))
+
+
+# Sections
+
+
+class Phrase(NamedTuple):
+    source: int
+    length: int
+    run: int
+
+
+def phrases_of(page: Page) -> list[Phrase]:
+    raw = Cursor(page.body.take(page.body.varint()))
+    modes, runs, lengths, distances, details = page.body.streams(5)
+    check(modes.left() <= MAX_ITEMS, "a page has too many phrases")
+    bits = held = 0
+
+    def number(stream: Cursor) -> int:
+        nonlocal bits, held
+        symbol = stream.unsigned(8)
+        if symbol < 16:
+            return symbol
+        check(symbol <= 223, "a number's symbol is above 223")
+        width = symbol // 4 - 2
+        while held < width:
+            bits, held = bits | raw.unsigned(8) << held, held + 8
+        low, bits, held = bits & (1 << width) - 1, bits >> width, held - width
+        return ((4 + symbol % 4) << width) + low
+
+    phrases: list[Phrase] = []
+    recent, start = [0] * 16, page.start
+    while modes.left():
+        run, mode = number(runs), modes.unsigned(8)
+        check(mode < 36, f"mode {mode} is unknown")
+        length = distance = 0
+        if mode not in (0, 3):
+            length = number(lengths)
+        if mode == 1:
+            distance = number(distances)
+        elif mode in (2, 3):
+            back = number(details) + 1
+            check(back <= len(phrases) and phrases[-back].length, "a phrase refers to no copy")
+            distance = start - phrases[-back].source
+            length = phrases[-back].length if mode == 3 else length
+        elif mode:
+            distance = recent[(mode - 4) // 2] + (unfold(number(details)) if mode % 2 else 0)
+        if mode:
+            check(length >= 1 and 1 <= distance <= start, f"the copy at {start} is impossible")
+            recent.pop((mode - 4) // 2 if mode >= 4 and mode % 2 == 0 else -1)
+            recent.insert(0, distance)
+        check(length + run, "a phrase is empty")
+        phrases.append(Phrase(start - distance, length, run))
+        start += length + run
+    used_up(raw, runs, lengths, distances, details)
+    totals = start - page.start, sum(phrase.run for phrase in phrases)
+    check(totals == (page.span, page.second), "a page of phrases does not add up")
+    return phrases
+
+
+def explicit_bytes(file: Container) -> bytes:
+    total = file.second("phrases")
+    dictionaries = iter(file.pages("dictionaries", total))
+    explicit, dictionary, covered = bytearray(), b"", 0
+    for page in file.pages("explicit", total):
+        while covered <= page.start:
+            covering = next(dictionaries)
+            dictionary, covered = covering.body.packed(), covered + covering.span
+        explicit += page.body.packed(dictionary)
+        check(len(explicit) == page.start + page.span, "a page of explicit bytes does not add up")
+    for unused in dictionaries:
+        unused.body.packed()
+    return bytes(explicit)
+
+
+def parsed_bytes(file: Container) -> tuple[bytes, int]:
+    """Return the parsed bytes, and their longest chain."""
+    total = file.second("layout") if file.pages("layout") else file.length
+    phrases = [phrase for page in file.pages("phrases", total) for phrase in phrases_of(page)]
+    check(len(phrases) == file.phrases, "the number of phrases is wrong")
+    explicit, parsed = Cursor(explicit_bytes(file)), bytearray()
+    chains: list[int] = []
+    for source, length, run in phrases:
+        if length:
+            period = parsed[source : source + length]  # stops short at the copy's start
+            repeats = -(-length // len(period))
+            parsed += (period * repeats)[:length]
+            chains += ([chain + 1 for chain in chains[source : source + length]] * repeats)[:length]
+        parsed += explicit.take(run)
+        chains += [0] * run
+    longest = max(chains, default=0)
+    check(longest <= file.c, f"a chain of {longest} is longer than c")
+    return bytes(parsed), longest
+
+
+def text_of(file: Container, parsed: bytes) -> tuple[bytes, bytes]:
+    """Return the text, and a mask that has 1 for each byte of a break and 0 for the others."""
+    pages = file.pages("layout", file.length, optional=True)
+    if not pages:
+        return parsed, bytes(len(parsed))
+    text, mask, source = bytearray(), bytearray(), Cursor(parsed)
+    for page in pages:
+        count, first = page.body.count(), source.at
+        *columns, breaks = page.body.streams(5)
+        for _ in range(count):
+            plain, width, lines, size = (column.varint() for column in columns)
+            check(1 <= size <= 255, "a break's size is out of range")
+            extent, line_break = plain + lines * (width + size), breaks.take(size)
+            check(0 < extent <= file.length - len(text), "a layout entry is empty or too long")
+            text += source.take(plain) + b"".join(source.take(width) + line_break for _ in range(lines))
+            mask += bytes(plain) + b"".join(bytes(width) + b"\1" * size for _ in range(lines))
+        used_up(*columns, breaks)
+        totals = len(text) - page.start, source.at - first
+        check(totals == (page.span, page.second), "a page of layout does not add up")
+    return bytes(text), bytes(mask)
+
+
+def check_lines(file: Container, text: bytes) -> None:
+    for page in file.pages("lines", file.length, optional=True):
+        block, (counts,) = page.body.varint(), page.body.streams(1)
+        check(1 <= block <= MAX_PAGE and page.span <= block * MAX_ITEMS, "a block size is out of range")
+        part = text[page.start : page.start + page.span]
+        for at in range(0, page.span, block):
+            check(counts.varint() == part.count(b"\n", at, at + block), "lines disagrees with the text")
+        check(page.second == part.count(b"\n"), "a page of lines does not add up")
+        used_up(counts)
+
+
+def metadata_of(file: Container) -> dict[str, Any]:
+    pages = file.pages("metadata", 1, optional=True)
+    content = pages[0].body.packed() if pages else b"{}"
+    check(len(content) < MAX_PAGE, "the metadata is too large")
+    try:
+        metadata = json.loads(content.decode(), parse_constant=lambda word: check(False, f"{word} in JSON"))
+    except (ValueError, RecursionError):
+        raise Refused("the metadata is not JSON") from None
+    check(isinstance(metadata, dict), "the metadata is not an object")
+    level = [metadata]
+    for _ in range(100):
+        inner = (item for outer in level for item in (outer.values() if type(outer) is dict else outer))
+        level = [item for item in inner if isinstance(item, dict | list)]
+    check(not level, "the metadata is nested too deep")
+    return dict(metadata)
+
+
+class Row(NamedTuple):
+    name: bytes
+    link: bytes
+    numbers: list[int]
+
+
+def rows_of(file: Container, table: str) -> list[Row]:
+    rows, kinds = [], TABLES[table]
+    for page in file.pages(table):
+        check(page.span <= MAX_ITEMS, "a page has too many rows")
+        name_sizes, names, link_sizes, links, *columns = page.body.streams(4 + len(kinds))
+        before = [0] * len(kinds)
+        for _ in range(page.span):
+            name, link = names.take(name_sizes.varint()), links.take(link_sizes.varint())
+            numbers = [column.varint() for column in columns]
+            for at, kind in enumerate(kinds):
+                if kind == "start":
+                    numbers[at] = unfold(numbers[at]) + before[at] + before[at + 1]
+                elif kind == "other":
+                    numbers[at] = unfold(numbers[at]) + before[at]
+            check(max(len(name), len(link)) < 2**16, "a name or link is too long")
+            check(all(abs(number) <= MAX_TOTAL for number in numbers), "a row's number is too large")
+            check(0 <= numbers[0] <= file.length - numbers[1], "a row lies outside the text")
+            rows.append(Row(name, link, numbers))
+            before = numbers
+        used_up(name_sizes, names, link_sizes, links, *columns)
+    check_name_index(file, table, rows)
+    return rows
+
+
+def entries_of(file: Container) -> dict[str, dict[str, Any]]:
+    """Return the members and the extras, by name."""
+    entries: dict[str, dict[str, Any]] = {}
+    for table in "members", "extras":
+        for raw_name, link, (start, size, mode, seconds, nanoseconds) in rows_of(file, table):
+            name, kind = as_text(raw_name), KINDS.get(mode & ~0o7777)
+            check(name and "\0" not in name and name not in entries, f"the name {name!r} is bad or repeated")
+            check(kind == "file" if table == "members" else kind != "file" and not size, "a misplaced row")
+            check(kind and bool(link) == (kind == "link") and 0 not in link, f"{name!r} is of no known kind")
+            check(-1 <= nanoseconds < 10**9, f"the time of {name!r} is impossible")
+            time = None if nanoseconds < 0 else seconds * 10**9 + nanoseconds
+            entries[name] = {"kind": kind, "start": start, "size": size, "mode": mode & 0o7777}
+            entries[name] |= {"mtime_ns": time, "link": as_text(link)}
+    return entries
+
+
+def records_of(file: Container, text: bytes, parsed: bytes, mask: bytes) -> list[dict[str, Any]]:
+    records, end, parsed_end = [], 0, 0
+    for name, link, (start, size, sequence, length) in rows_of(file, "records"):
+        header = re.match(rb"(?:\xef\xbb\xbf)?>(\S*)[^\r\n]*", text[start : start + size])
+        if header is None or header[1][:65535] != name or link or start < end:
+            raise Refused(f"the record at {start} disagrees with the text")
+        header_end = parsed_end + mask.count(0, end, start + header.end())
+        parsed_end, end = parsed_end + mask.count(0, end, start + size), start + size
+        check(header_end <= sequence == parsed_end - length, "a record's sequence is misplaced")
+        check(not parsed[header_end:sequence].strip(), "a record's sequence starts late")
+        records.append({"name": as_text(name), "start": start, "size": size, "sequence": [sequence, length]})
+    return records
+
+
+def check_name_index(file: Container, table: str, rows: list[Row]) -> None:
+    expected = set()
+    for number, row in enumerate(rows):
+        group = number - number % 2**20
+        key = 32 * group + crc32(row.name) % (32 * min(2**20, len(rows) - group))
+        expected.add((key, (number - group) // 4096))
+    found = []
+    for page in file.pages(f"{table}.names", 32 * len(rows)):
+        count, (gaps, blocks), key = page.body.count(least=0), page.body.streams(2), page.start
+        for _ in range(count):
+            key += gaps.varint()
+            check(key < page.start + page.span, "a key lies outside its page")
+            found.append((key, blocks.unsigned(8)))
+        used_up(gaps, blocks)
+    check(found == sorted(found) and set(found) == expected, f"{table}.names disagrees with its table")
+
+
+def as_text(name: bytes) -> str:
+    return name.decode("utf-8", "surrogateescape")
+
+
+def decode(data: bytes, max_size: int = 2**28) -> tuple[bytes, dict[str, Any]]:
+    """Return a sound file's text, and a description of the rest. Raise Refused for any other file."""
+    file = Container(data)
+    check(max(file.length, file.second("layout")) <= max_size, f"the text is longer than {max_size} bytes")
+    parsed, longest_chain = parsed_bytes(file)
+    text, mask = text_of(file, parsed)
+    check(crc32(text) == file.checksum, "the text's checksum is wrong")
+    check_lines(file, text)
+    facts = ("length", "c", "bounded", "parser", "phrases", "segments", "checksum")
+    return text, {
+        **{fact: getattr(file, fact) for fact in facts},
+        "longest_chain": longest_chain,
+        "sections": {
+            name: {"pages": len(file.sections[name]), "height": h} for name, h in file.heights.items()
+        },
+        "metadata": metadata_of(file),
+        "entries": entries_of(file),
+        "records": records_of(file, text, parsed, mask),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Check a batlz file, and write its text to standard output.")
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--max-size", type=int, default=2**28, help="refuse a longer text (default 256 MiB)")
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--member", metavar="NAME", help="write only this member")
+    choice.add_argument("--json", action="store_true", help="write a description in place of the text")
+    args = parser.parse_args()
+    try:
+        text, description = decode(args.file.read_bytes(), args.max_size)
+        if args.json:
+            text = json.dumps(description, indent=2).encode() + b"\n"
+        elif args.member is not None:
+            entry = description["entries"].get(args.member)
+            check(entry and entry["kind"] == "file", f"no member is named {args.member!r}")
+            text = text[entry["start"] : entry["start"] + entry["size"]]
+    except (Refused, OSError) as error:
+        sys.exit(f"decode.py: {error}")
+    sys.stdout.buffer.write(text)
+
+
+if __name__ == "__main__":
+    main()
