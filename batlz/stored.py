@@ -52,9 +52,9 @@ class Stored:
         layout = Layout(self._tree("layout", LayoutPage)) if "layout" in self.directory.sections else None
         fetch_ahead = None
         if storage.remote:
-            from batlz.format.prefetch import prefetch
+            from batlz.format.prefetch import Prefetcher
 
-            fetch_ahead = partial(prefetch, resolver, storage.announce)
+            fetch_ahead = Prefetcher(resolver, self.dictionaries, storage.announce).prefetch
         self.text = Text(resolver, layout, fetch_ahead)
 
     @cached_property

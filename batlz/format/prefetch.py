@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import cast
+from typing import Final, cast
 
 from batlz.format.pages import find
 from batlz.format.resolver import Resolver
@@ -14,36 +14,57 @@ from batlz.format.walks import parts_of
 # Takes ranges of the file that are about to be fetched.
 Announce = Callable[[Ranges], None]
 
+_RECENT: Final = 32 << 20  # A Scanner keeps at least this much of what it has read.
 
-def prefetch(resolver: Resolver, announce: Announce, ranges: Ranges) -> None:
-    """Announce the pages that ranges of parsed bytes need: one hop of all of them at a time."""
-    explicit: Ranges = []
-    for _ in range(resolver.c + 1):
+
+class Prefetcher:
+    """Threads may share one. A race spoils only a guess, and a page that was not announced still comes."""
+
+    def __init__(self, resolver: Resolver, dictionaries: Tree, announce: Announce) -> None:
+        self._resolver = resolver
+        self._dictionaries = dictionaries
+        self._announce = announce
+        self._walked = 0, 0  # What the latest calls covered, if each went on from the one before.
+
+    def prefetch(self, ranges: Ranges) -> None:
+        """Announce the pages that ranges of parsed bytes need: one hop of all of them at a time."""
+        resolver = self._resolver
         ranges = joined(ranges)
-        if not ranges:
-            break
-        announce_pages(resolver.phrases, announce, ranges)
-        ranges = parts_of(resolver, ranges, explicit)
-        explicit = joined(explicit)
-    announce_pages(resolver.explicit, announce, explicit)
+        low, high = self._at_hand(*ranges[0]) if len(ranges) == 1 else (0, 0)
+        explicit: Ranges = []
+        for _ in range(resolver.c + 1):
+            if not ranges:
+                break
+            self._announce_pages([resolver.phrases], ranges)
+            sources = parts_of(resolver, ranges, explicit)
+            ranges = joined([(start, end) for start, end in sources if start < low or end > high])
+            explicit = joined(explicit)
+        if explicit:
+            self._announce_pages([resolver.explicit, self._dictionaries], explicit)
 
+    def _at_hand(self, start: int, end: int) -> tuple[int, int]:
+        """Return a range in which sources need not be followed: this one, and what led up to it."""
+        low, high = self._walked
+        self._walked = walked = (max(low, start - _RECENT) if start == high else start), end
+        return walked
 
-def announce_pages(tree: Tree, announce: Announce, ranges: Ranges) -> None:
-    """Announce the pages of a section that meet sorted ranges and are not in the cache."""
-    level = [(tree.root(), start, end) for start, end in ranges]
-    while level:
-        wanted = [
-            (node, index, max(start, node.starts[index]), min(end, node.starts[index + 1]))
-            for node, start, end in level
-            for index in range(find(node, start), find(node, end - 1) + 1)
-        ]
-        refs = [node.ref(index) for node, index, _, _ in wanted if node.children[index] is None]
-        announce(sorted({(ref.offset, ref.offset + ref.size) for ref in refs}))
-        level = [
-            (cast(IndexPage, tree.child(node, index)), start, end)
-            for node, index, start, end in wanted
-            if node.height > 1
-        ]
+    def _announce_pages(self, trees: list[Tree], ranges: Ranges) -> None:
+        """Announce the pages that meet sorted ranges and are not in the cache, a level at a time."""
+        level = [(tree, tree.root(), start, end) for tree in trees for start, end in ranges]
+        while level:
+            wanted = [
+                (tree, node, index, max(start, node.starts[index]), min(end, node.starts[index + 1]))
+                for tree, node, start, end in level
+                for index in range(find(node, start), find(node, end - 1) + 1)
+            ]
+            refs = [node.ref(index) for _, node, index, _, _ in wanted if node.children[index] is None]
+            if refs:
+                self._announce(sorted({(ref.offset, ref.offset + ref.size) for ref in refs}))
+            level = [
+                (tree, cast(IndexPage, tree.child(node, index)), start, end)
+                for tree, node, index, start, end in wanted
+                if node.height > 1
+            ]
 
 
 def joined(ranges: Ranges, gap: int = 0) -> Ranges:
