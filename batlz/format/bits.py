@@ -8,7 +8,7 @@ not shrink, stay out of its way.
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_i64_le
-from mypy_extensions import i64
+from mypy_extensions import i64, u8
 
 from batlz.errors import CorruptFileError
 from batlz.integers import bit_length
@@ -27,20 +27,20 @@ class BitWriter:
     def put(self, symbols: BytesWriter, number: i64) -> None:
         """Write a number below 2^56: its symbol to `symbols`, and its raw bits here."""
         if number < 16:
-            symbols.append(number)
+            symbols.append(u8(number))
             return
         width = bit_length(number) - 3
-        symbols.append(4 + 4 * width + (number >> width))
+        symbols.append(u8(4 + 4 * width + (number >> width)))
         self._pending |= (number & ((i64(1) << width) - 1)) << self._count
         self._count += width
         while self._count >= 8:
-            self._bytes.append(self._pending & 255)
+            self._bytes.append(u8(self._pending & 255))
             self._pending >>= 8
             self._count -= 8
 
     def finish(self) -> bytes:
         if self._count:
-            self._bytes.append(self._pending)
+            self._bytes.append(u8(self._pending))
         return self._bytes.getvalue()
 
 

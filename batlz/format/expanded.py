@@ -10,11 +10,11 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-BLOCK_BITS: Final = 11
+BLOCK_BITS: Final = 12
 BLOCK: Final = 1 << BLOCK_BITS
 
 _SLOT_COST: Final = BLOCK + 80
-_VISITS: Final = 24
+_VISITS: Final = 16
 _VISITS_TO_EVICT: Final = 256
 
 

@@ -10,7 +10,7 @@ from typing import Final, cast, final
 
 from librt.strings import BytesWriter
 from librt.vecs import vec
-from mypy_extensions import i64
+from mypy_extensions import i64, u8
 
 from batlz.errors import CorruptFileError
 from batlz.format.limits import MAX_LENGTH, MAX_PAGE_ITEMS
@@ -106,7 +106,7 @@ class Layout:
                     position += size
                     column = width
                 while column < line and position < stop:
-                    out.append(space[column - width])
+                    out.append(u8(space[column - width]))
                     position += 1
                     column += 1
                 column = 0

@@ -13,7 +13,7 @@ from typing import Any, Final, final
 
 from librt.strings import BytesWriter
 from librt.vecs import extend, vec
-from mypy_extensions import i32, i64
+from mypy_extensions import i32, i64, u8
 
 from batlz.errors import CorruptFileError
 from batlz.format.bits import BitReader, BitWriter
@@ -151,7 +151,7 @@ class PhraseBuilder:
                 # Pick the mode with the fewest bits, by estimate.
                 distance = position - source
                 mode, detail, cost = i64(_NEW), distance, bit_length(distance) + 1
-                for place in range(_RECENT_COUNT):
+                for place in range(i64(_RECENT_COUNT)):
                     change = fold(distance - recent[place])
                     if change == 0:
                         mode, cost = _RECENT + 2 * place, bit_length(place)
@@ -185,7 +185,7 @@ class PhraseBuilder:
                 else:
                     bits.put(distances if mode == _NEW else details, detail)
                     _put_first(recent, _RECENT_COUNT - 1, distance)
-            modes.append(mode)
+            modes.append(u8(mode))
             position += length + run
             explicit += run
 

@@ -5,6 +5,7 @@ bytes: at most c hops a part. `fill` is for long ranges. It copies from what it 
 wherever it can, as an ordinary decompressor does.
 """
 
+from io import BytesIO
 from typing import Final, cast, final
 
 from librt.strings import BytesWriter, read_i64_le, write_i64_le
@@ -18,7 +19,7 @@ from batlz.format.pages import Cache, find
 from batlz.format.phrases import PhrasePage, copy_end
 from batlz.format.tree import Tree
 
-LONG_READ: Final = 1 << 16
+LONG_READ: Final = 1 << 15
 
 _REPEAT: Final = -1  # In place of a hop count: go on repeating the last bytes of the output.
 _BYTES_BEFORE_EXPANDING: Final = 1 << 18  # Until this much is read, a reader is not taken to be busy.
@@ -38,35 +39,55 @@ class Resolver:
         self._until_expanding: i64 = _BYTES_BEFORE_EXPANDING if expand else 1 << 62
 
     def read(self, start: i64, end: i64) -> bytes:
-        if start == end:
-            return b""
-        if self._expanded is None:
-            self._until_expanding -= min(end - start, 1024) + 128
-            if self._until_expanding < 0:
-                self._start_expanding()
-        return self._resolve(start, end, True)
+        out = BytesWriter()
+        self._count_read(end - start)
+        self._resolve(out, start, end, True)
+        return out.getvalue()
 
-    def fill(self, view: memoryview, base: i64, position: i64, end: i64) -> None:
-        """Write text up to `end` into `view`, which starts at position `base` and is filled to `position`."""
-        done = position
+    def fill(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64) -> None:
+        """Write a range into `output`, whose byte 0 stands for position `base`.
+
+        It must have its full size already, and hold the parsed bytes from `floor` to `position`. A BytesIO
+        lends its buffer as `bytes`, which compiled code reads at full speed, and can be written in place
+        again once that loan is dropped. So small parts are gathered, and written many at a time.
+        """
+        out = BytesWriter()
+        output.seek(position - base)
+        written = position
+        lent = output.getvalue()
         while position < end:
             page = cast(PhrasePage, self.phrases.page(position))
-            for index in range(find(page, position), page.count):
+            index = find(page, position)
+            while position < min(end, page.end):
+                run_start = copy_end(page, index)
                 distance = page.fields[2 * index]
-                start = max(position, base + distance)
-                stop = min(copy_end(page, index), end)
-                if start < stop:
-                    self._fill_by_reading(view, base, done, start)
-                    source = start - distance
-                    while start < stop:
-                        size = min(start - source, stop - start)
-                        view[start - base : start - base + size] = view[source - base : source - base + size]
-                        start += size
-                    done = stop
-                position = page.starts[index + 1]
-                if position >= end:
-                    break
-        self._fill_by_reading(view, base, done, end)
+                stop = min(end, position + LONG_READ)
+                stop = min(stop, run_start if position < run_start else page.starts[index + 1])
+                source = position - distance
+                from_output = position < run_start and source >= floor
+                if len(out) >= LONG_READ or (from_output and stop - distance > written):
+                    lent = b""
+                    output.write(out.getvalue())
+                    out.truncate(0)
+                    written = position
+                    lent = output.getvalue()
+                if position >= run_start:
+                    first = page.fields[2 * index + 1] - run_start
+                    self._copy_explicit(out, first + position, first + stop)
+                elif not from_output:
+                    stop = min(stop, floor + distance)
+                    self._count_read(stop - position)
+                    self._resolve(out, position, stop, True)
+                else:
+                    size = min(distance, stop - position)
+                    copy_into(out, lent, source - base, source - base + size)
+                    if size < stop - position:
+                        _repeat(out, distance, stop - position - size)
+                position = stop
+                if position == page.starts[index + 1]:
+                    index += 1
+        lent = b""
+        output.write(out.getvalue())
 
     def forget(self) -> None:
         self._expanded = None
@@ -74,14 +95,9 @@ class Resolver:
     def too_deep(self) -> CorruptFileError:
         return CorruptFileError(f"the file is impossible: a chain is longer than its c of {self.c}")
 
-    def _fill_by_reading(self, view: memoryview, base: i64, position: i64, end: i64) -> None:
-        while position < end:
-            stop = min(end, position + LONG_READ)
-            view[position - base : stop - base] = self.read(position, stop)
-            position = stop
-
-    def _resolve(self, position: i64, end: i64, may_expand: bool) -> bytes:
-        out = BytesWriter()
+    def _resolve(self, out: BytesWriter, position: i64, end: i64, may_expand: bool) -> None:
+        if position == end:
+            return
         expanded = self._expanded
         page = cast(PhrasePage, self.phrases.page(position))
         stack = vec[i64]([0] * 48)  # Parts still to do: position, end and hops so far.
@@ -90,7 +106,7 @@ class Resolver:
         while True:
             if position == end:
                 if top == 0:
-                    return out.getvalue()
+                    return
                 top -= 3
                 position, end, hops = stack[top], stack[top + 1], stack[top + 2]
                 if hops == _REPEAT:
@@ -156,7 +172,10 @@ class Resolver:
             copy_into(out, page.data, position - page.start, stop - page.start)
             position = stop
 
-    def _start_expanding(self) -> None:
+    def _count_read(self, size: i64) -> None:
+        self._until_expanding -= min(size, 1024) + 128
+        if self._until_expanding >= 0:
+            return
         self._until_expanding = 1 << 62
         expanded = Expanded(self.length, self._cache.capacity // 3)
         if expanded.mask and self._expanded is None:
@@ -165,10 +184,12 @@ class Resolver:
 
     def _expand(self, expanded: Expanded, block: i64) -> None:
         start = block << BLOCK_BITS
+        out = BytesWriter()
         try:
-            expanded.keep(block, self._resolve(start, min(self.length, start + BLOCK), False))
+            self._resolve(out, start, min(self.length, start + BLOCK), False)
         except CorruptFileError:
             return  # The read that came by may not depend on the damage.
+        expanded.keep(block, out.getvalue())
 
 
 def source_of(page: PhrasePage, index: i64, position: i64) -> i64:

@@ -1,7 +1,7 @@
 """The text of a file: the parsed bytes, with any FASTA breaks put back."""
 
-import io
 from collections.abc import Callable, Iterator
+from io import SEEK_END, BytesIO
 from typing import Final, final
 
 from mypy_extensions import i64
@@ -41,33 +41,45 @@ class Text:
         layout = self.layout
         if layout is None:
             return self.read_parsed(start, end)
-        parsed = self.read_parsed(layout.parsed_before(start), layout.parsed_before(end))
-        return layout.restore(parsed, start, end)
+        first, last = layout.parsed_before(start), layout.parsed_before(end)
+        if end - start <= CHUNK:
+            return layout.restore(self.read_parsed(first, last), start, end)
+        # The parsed bytes go at the end of the result, and spread out toward its start as breaks go in.
+        output = _zeros(end - start)
+        base = last - (end - start)
+        self.fill_parsed(output, base, first, first, last)
+        output.seek(0)
+        while start < end:
+            stop = min(end, start + LONG_READ)
+            last = layout.parsed_before(stop)
+            output.write(layout.restore(output.getvalue()[first - base : last - base], start, stop))
+            start, first = stop, last
+        return output.getvalue()
 
     def read_parsed(self, start: i64, end: i64) -> bytes:
         if end - start < LONG_READ:
             return self.resolver.read(start, end)
-        # A BytesIO takes over new bytes and gives them back without a copy, and lets us write in between.
-        output = io.BytesIO(bytes(end - start))
-        view = output.getbuffer()
-        self.fill_parsed(view, start, start, end)
-        view.release()
+        output = _zeros(end - start)
+        self.fill_parsed(output, start, start, start, end)
         return output.getvalue()
 
-    def fill_parsed(self, view: memoryview, base: i64, position: i64, end: i64) -> None:
+    def fill_parsed(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64) -> None:
         prefetch = self.prefetch
         while position < end:
             stop = min(end, position + 16 * CHUNK)
             if prefetch is not None:
                 prefetch([(position, stop)])
-            self.resolver.fill(view, base, position, stop)
+            self.resolver.fill(output, base, floor, position, stop)
             position = stop
 
     def read_into(self, view: memoryview, start: i64, end: i64) -> None:
-        if self.layout is None and end - start >= LONG_READ:
-            self.fill_parsed(view, start, start, end)
-        else:
+        if end - start <= _HISTORY:
             view[: end - start] = self.read(start, end)
+            return
+        done = 0
+        for chunk in self.chunks(start, end):
+            view[done : done + len(chunk)] = chunk
+            done += len(chunk)
 
     def parsed_before(self, position: i64) -> i64:
         layout = self.layout
@@ -102,7 +114,7 @@ class Scanner:
 
     def __init__(self, text: Text) -> None:
         self._text = text
-        self._history = bytearray()
+        self._history = BytesIO()
         self._base: i64 = 0
         self._end: i64 = 0
 
@@ -122,20 +134,23 @@ class Scanner:
             self._base = self._end = start
         if end > self._end:
             self._make_room(end)
-            self._text.fill_parsed(memoryview(self._history), self._base, self._end, end)
+            self._text.fill_parsed(self._history, self._base, self._base, self._end, end)
             self._end = end
-        return bytes(memoryview(self._history)[start - self._base : end - self._base])
+        return self._history.getvalue()[start - self._base : end - self._base]
 
     def _make_room(self, end: i64) -> None:
+        history = self._history
         if end - self._base > _HISTORY:
-            view = memoryview(self._history)
             dropped = self._end - self._base - _HISTORY // 2
+            view = history.getbuffer()
             view[: _HISTORY // 2] = view[dropped : dropped + _HISTORY // 2]
             view.release()
             self._base += dropped
-        missing = end - self._base - len(self._history)
-        if missing > 0:
-            try:
-                self._history += bytes(missing)
-            except BufferError:  # The traceback of a failed read still holds a view.
-                self._history = self._history + bytes(missing)
+        if end - self._base > history.seek(0, SEEK_END):
+            history.seek(end - self._base - 1)
+            history.write(b"\0")
+
+
+def _zeros(size: i64) -> BytesIO:
+    """The BytesIO takes these bytes over without a copy, and `getvalue` gives them back without one."""
+    return BytesIO(bytes(size))

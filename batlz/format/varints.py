@@ -3,16 +3,16 @@
 from typing import final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64
+from mypy_extensions import i64, u8
 
 from batlz.errors import CorruptFileError
 
 
 def put_varint(out: BytesWriter, number: i64) -> None:
     while number >= 128:
-        out.append(128 | (number & 127))
+        out.append(u8(128 | (number & 127)))
         number >>= 7
-    out.append(number)
+    out.append(u8(number))
 
 
 def fold(number: i64) -> i64:

@@ -34,7 +34,7 @@ _EXPLICIT_BYTE: Final = 3
 _PHRASE: Final = 14  # Without its distance.
 _MARGIN: Final = 24  # What a copy must save, since every copy also costs read time.
 _DOUBLED_REACH: Final = 8  # What getting twice as far is worth.
-_MOST_SAVED: Final = 96  # Caps the credit for swallowed copies, so that a far longer copy still wins.
+_LEAST_ADDED: Final = -96  # Caps the credit for swallowed copies, so that a far longer copy still wins.
 
 
 @final
@@ -179,7 +179,7 @@ class Matcher:
         added = cost - self._costs[self.count - 1]
         if added + _MARGIN > _EXPLICIT_BYTE * (end - reached):
             return
-        score = _DOUBLED_REACH * log2_sixteenths(end - reached) - 16 * max(added, -_MOST_SAVED)
+        score = _DOUBLED_REACH * log2_sixteenths(end - reached) - 16 * max(added, _LEAST_ADDED)
         if score > self._best_score:
             self._best_score = score
             self._best_start = max(start, kept_end)
