@@ -1,4 +1,4 @@
-"""Files at a URL, read through fsspec. Only this package and `batlz.filesystem` need the `remote` extra."""
+"""Files at a URL, read through fsspec. This needs the `remote` extra."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ import sys
 from typing import Any
 
 from batlz.remote.blocks import open_origin
-from batlz.remote.origin import FileSystemOrigin, Origin
-from batlz.storage import Storage, open_path
+from batlz.remote.origin import FileSystemOrigin, OpenFileOrigin
+from batlz.storage import Storage, open_path, spool
 
 
 def open_url(url: str, storage_options: dict[str, Any]) -> Storage:
     try:
-        import fsspec.core
+        import fsspec
 
         if any(part.startswith(("http://", "https://")) for part in url.split("::")):
             import aiohttp  # noqa: F401 (fsspec would ask for packages that it does not need)
@@ -32,15 +32,25 @@ def open_in(file_system: Any, path: str, url: str | None) -> Storage:
 
     if isinstance(file_system, LocalFileSystem):
         return open_path(path, use_map=False)
-    http = sys.modules.get("fsspec.implementations.http")
-    origin: Origin
-    # Its subclasses, such as those for WebDAV, have their own paths and credentials.
-    if http and type(file_system) is http.HTTPFileSystem:
+    if _is_http(file_system):
         from batlz.remote.http import HttpOrigin
 
-        origin = HttpOrigin(file_system, path, url or path)
+        storage = open_origin(HttpOrigin(file_system, path, url or path))
     else:
-        origin = FileSystemOrigin(file_system, path, url or path)
-    storage = open_origin(origin)
+        storage = open_origin(FileSystemOrigin(file_system, path, url or path))
     storage.location = url
     return storage
+
+
+def open_buffered(file: Any) -> Storage:
+    """Read an fsspec AbstractBufferedFile past its own cache, which would fetch megabytes for each page."""
+    if not _is_http(file.fs):
+        return open_origin(OpenFileOrigin(file)) if file.seekable() else spool(file)
+    options = {**file.fs.storage_options, **file.kwargs}
+    return open_in(type(file.fs)(*file.fs.storage_args, **options), file.path, None)
+
+
+def _is_http(file_system: Any) -> bool:
+    """Subclasses, such as those for WebDAV, have their own paths and credentials, and do not count."""
+    http = sys.modules.get("fsspec.implementations.http")
+    return http is not None and type(file_system) is http.HTTPFileSystem

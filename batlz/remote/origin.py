@@ -87,9 +87,7 @@ class FileSystemOrigin(Origin):
         return self.download() if size is None else Opening(size, Reply(b"", None))
 
     def read(self, ranges: Ranges, size: int) -> list[Reply]:
-        starts, ends = [start for start, _ in ranges], [end for _, end in ranges]
-        with self._turn():
-            results = self._file_system.cat_ranges([self._path] * len(ranges), starts, ends)
+        results = self._request(ranges)
         for (start, end), result in zip(ranges, results, strict=True):
             failed = isinstance(result, Exception)
             if failed or len(result) != end - start:
@@ -106,6 +104,12 @@ class FileSystemOrigin(Origin):
         with self._turn(), self._file_system.open(self._path, "rb") as file:
             return spool(file)
 
+    def _request(self, ranges: Ranges) -> list[Any]:
+        """Return the bytes of each range, or an exception in their place."""
+        starts, ends = [start for start, _ in ranges], [end for _, end in ranges]
+        with self._turn():
+            return list(self._file_system.cat_ranges([self._path] * len(ranges), starts, ends))
+
     def _size(self) -> int | None:
         with self._turn():
             self._file_system.invalidate_cache(self._path)
@@ -120,3 +124,25 @@ class FileSystemOrigin(Origin):
     def _turn(self) -> AbstractContextManager[object]:
         """File systems that are not asynchronous, such as FTP, may have one connection or one cursor."""
         return nullcontext() if self._file_system.async_impl else self.lock
+
+
+class OpenFileOrigin(FileSystemOrigin):
+    """A file that fsspec has opened, perhaps at a certain version or with options that only it knows."""
+
+    def __init__(self, file: Any) -> None:
+        super().__init__(file.fs, file.path, file.path)
+        self._file = file
+
+    def download(self) -> Storage:
+        with self.lock:
+            self._file.seek(0)
+            return spool(self._file)
+
+    def _request(self, ranges: Ranges) -> list[Any]:
+        with self.lock:
+            # This is the method that fsspec tells each of its file classes to supply.
+            return [self._file._fetch_range(start, end) for start, end in ranges]
+
+    def _size(self) -> int | None:
+        size: int | None = self._file.size
+        return size
