@@ -31,6 +31,11 @@ class Stream(io.BufferedIOBase):
         self._buffer = b""
         self._buffer_start = 0
 
+    @property
+    def size(self) -> int:
+        """The length in bytes, under the name that fsspec expects."""
+        return self._length
+
     def readable(self) -> bool:
         self._check_open()
         return True
@@ -64,9 +69,12 @@ class Stream(io.BufferedIOBase):
         return self.read(min(self._available(size), CHUNK))
 
     def readinto(self, buffer: Any) -> int:
-        with memoryview(buffer) as whole, whole.cast("B") as view:
-            data = self.read(len(view))
-            view[: len(data)] = data
+        with memoryview(buffer) as view:
+            if view.readonly or not view.c_contiguous:
+                raise TypeError("readinto needs a writable, contiguous buffer")
+            data = self.read(view.nbytes)
+            if data:
+                view.cast("B")[: len(data)] = data
         return len(data)
 
     def peek(self, size: int = 0) -> bytes:
