@@ -7,9 +7,11 @@ from batlz.api import compress, decompress, factorize, open
 from batlz.errors import BatlzError, CorruptFileError, UnsupportedFormatError
 from batlz.members import Member
 from batlz.reader import Reader
+from batlz.registration import register_with_fsspec as _register_with_fsspec
 from batlz.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from batlz.bags import to_bag
     from batlz.conversion import convert
     from batlz.merging import merge
     from batlz.parse.phrases import Phrases
@@ -31,16 +33,20 @@ __all__ = [
     "factorize",
     "merge",
     "open",
+    "to_bag",
 ]
 
 COMPILED: bool = not _view.__file__.endswith(".py")
 
-# These import numpy, which a reader does not need, so they load on first use.
+_register_with_fsspec()
+
+# A reader needs none of these, and most import numpy, so they load on first use.
 _LAZY = {
     "Phrases": "batlz.parse.phrases",
     "Writer": "batlz.writer",
     "convert": "batlz.conversion",
     "merge": "batlz.merging",
+    "to_bag": "batlz.bags",
 }
 
 
