@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 import random
+import tracemalloc
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -285,3 +287,16 @@ def test_a_job_that_cannot_fit_is_refused(parser: str, monkeypatch: pytest.Monke
     monkeypatch.setattr(memory, "available_memory", lambda: 10**15)
     with pytest.raises(MemoryError, match=r"2 GiB.*--window"):
         check_fits(parser, 2**31)
+
+
+@pytest.mark.parametrize("parser", PARSERS)
+def test_a_parse_gives_its_memory_back(parser: str) -> None:
+    text = b"abc" * 10_000
+    parse(parser, text[:10], 8)
+    tracemalloc.start()
+    try:
+        parse(parser, text, 8)
+        gc.collect()
+        assert tracemalloc.get_traced_memory()[0] < len(text)
+    finally:
+        tracemalloc.stop()

@@ -112,6 +112,7 @@ def test_source_index(size):
         rank = ranks[position]
         usable[rank], inherited[rank] = rng.choice([UNLIMITED, rng.randint(1, 20)]), rng.randint(0, 20)
         index.add(position, rank, usable[rank], inherited[rank])
+        index.flush()
         rank = ranks[rng.randint(0, position)]
         usable[rank] = min(usable[rank], rng.randint(0, 20))
         index.lower(rank, usable[rank])

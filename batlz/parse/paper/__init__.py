@@ -12,7 +12,6 @@ from batlz.parse.paper.greedier import Greedier, Minmax
 from batlz.parse.paper.greedy import Greedy
 from batlz.parse.paper.memory import bytes_per_input_byte, check_fits, stored_grid_fits
 from batlz.parse.paper.parser import Parser
-from batlz.parse.paper.sorting import sort_suffixes
 from batlz.parse.paper.suffixes import EarlierNeighbours, SuffixArray
 from batlz.parse.phrases import ChainLengths, Phrases
 
@@ -72,13 +71,13 @@ def _start(parser: str, text: bytes, bound: int, history: ChainLengths, compact:
 
     start = len(history)
     if parser in ("lz", "batlz1", "batlz2"):
-        neighbours = EarlierNeighbours(text, sort_suffixes(text))
+        neighbours = EarlierNeighbours(text)
         if parser == "lz":
             return Lz(neighbours, start)
         return (BatLz1 if parser == "batlz1" else BatLz2)(neighbours, chains(), start)
     if parser == "greedy":
         if compact is None:
             compact = not stored_grid_fits(len(text))
-        return Greedy(SuffixArray(text, sort_suffixes(text)), chains(), start, compact)
+        return Greedy(SuffixArray(text), chains(), start, compact)
     kind = Minmax if parser == "minmax" else Greedier
-    return kind(SuffixArray(text, sort_suffixes(text)), chains(), start)
+    return kind(SuffixArray(text), chains(), start)

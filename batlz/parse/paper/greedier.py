@@ -168,6 +168,7 @@ class Greedier(Parser):
                 index.add(position, i64(ranks[position]), UNLIMITED, novel - position)
             elif novel < saturated:
                 index.add(position, i64(ranks[position]), saturated - position, novel - position)
+        index.flush()
         if saturated >= 0:
             for position in range(open_start, start):
                 index.lower(i64(ranks[position]), saturated - position)

@@ -21,6 +21,7 @@ from batlz.parse.paper.max_tree import tier_starts
 _SHIFT: Final = 5
 _FAN_OUT: Final = 1 << _SHIFT
 _LAST_CHILD: Final = _FAN_OUT - 1
+_BATCH_SOURCES: Final = 512
 
 
 class SourceIndex:
@@ -34,25 +35,43 @@ class SourceIndex:
         self._nodes = vec[i32]([0] * (2 * starts[len(starts) - 1]))
         # The last position under each node that is not a leaf.
         self._newest = vec[i32]([0] * (starts[len(starts) - 1] - starts[1]))
+        # Four slots for each source that waits: its position, its rank and the two numbers of its leaf.
+        self._batch = vec[i32]([0] * (4 * _BATCH_SOURCES))
+        self._batch_end: i64 = 0
 
     def add(self, position: i64, rank: i64, usable_length: i64, inherited_length: i64) -> None:
+        """Add a source. The other methods may not see it before `flush`."""
+        at = self._batch_end
+        self._batch[at] = i32(position)
+        self._batch[at + 1] = i32(rank)
+        self._batch[at + 2] = i32(usable_length)
+        self._batch[at + 3] = i32(UNLIMITED - inherited_length)
+        self._batch_end = at + 4
+        if self._batch_end == 4 * _BATCH_SOURCES:
+            self.flush()
+
+    def flush(self) -> None:
+        # A tier at a time, in short loops: the ranks are scattered, and this way their cache misses overlap.
         nodes = self._nodes
-        usable = i32(usable_length)
-        novelty = i32(UNLIMITED - inherited_length)
-        nodes[2 * rank] = usable
-        nodes[2 * rank + 1] = novelty
         newest = self._newest
-        leaf_count = self._starts[1]
+        batch = self._batch
+        end = self._batch_end
+        self._batch_end = 0
+        for at in range(i64(0), end, 4):
+            slot = 2 * i64(batch[at + 1])
+            nodes[slot] = batch[at + 2]
+            nodes[slot + 1] = batch[at + 3]
         for tier in range(1, self._tier_count):
-            rank >>= _SHIFT
-            node = self._starts[tier] + rank
-            slot = 2 * node
-            latest = i64(newest[node - leaf_count])
-            if tier > 1 and latest >= position and nodes[slot] >= usable and nodes[slot + 1] >= novelty:
-                return
-            nodes[slot] = max(nodes[slot], usable)
-            nodes[slot + 1] = max(nodes[slot + 1], novelty)
-            newest[node - leaf_count] = i32(max(latest, position))
+            shift = _SHIFT * tier
+            base = self._starts[tier]
+            for at in range(i64(0), end, 4):
+                slot = 2 * (base + (i64(batch[at + 1]) >> shift))
+                nodes[slot] = max(nodes[slot], batch[at + 2])
+                nodes[slot + 1] = max(nodes[slot + 1], batch[at + 3])
+            base -= self._starts[1]
+            for at in range(i64(0), end, 4):
+                slot = base + (i64(batch[at + 1]) >> shift)
+                newest[slot] = max(newest[slot], batch[at])
 
     def lower(self, rank: i64, usable_length: i64) -> None:
         self._nodes[2 * rank] = i32(usable_length)

@@ -2,6 +2,8 @@
 
 Neither keeps an LCP array. A parse asks for few common lengths, each about as long as a phrase, and
 comparing the text eight bytes at a time answers them in less time than the array takes to build.
+
+Each sorts the suffixes itself: mypyc never frees a vec that plain Python passes to compiled code.
 """
 
 from typing import Final
@@ -9,6 +11,8 @@ from typing import Final
 from librt.strings import read_i64_le
 from librt.vecs import vec
 from mypy_extensions import i32, i64
+
+from batlz.parse.paper.sorting import sort_suffixes
 
 # Common lengths up to this are cheaper to measure than to look up.
 _SHORT_MATCH: Final = 64
@@ -32,7 +36,8 @@ class SuffixArray:
     8 bytes per text byte. The k suffixes that start with the same m bytes are found in O(m log k).
     """
 
-    def __init__(self, text: bytes, positions: vec[i32]) -> None:
+    def __init__(self, text: bytes) -> None:
+        positions = sort_suffixes(text)
         size: i64 = len(text)
         ranks = vec[i32]([0] * size)
         for rank in range(size):
@@ -94,7 +99,8 @@ class EarlierNeighbours:
     queries from left to right takes O(n) in all, since a match on one side never ends before the last.
     """
 
-    def __init__(self, text: bytes, positions: vec[i32]) -> None:
+    def __init__(self, text: bytes) -> None:
+        positions = sort_suffixes(text)
         size: i64 = len(text)
         # Slot 2p is the neighbour below suffix p and slot 2p + 1 the one above, or -1. The links to
         # the neighbours below double as the stack of suffixes that still lack one above.
