@@ -25,6 +25,7 @@ COMMANDS: Final = {
     "info": "describe a file",
     "verify": "check every byte of a file",
     "merge": "join batlz files without parsing them again",
+    "sweep": "try parsers over a range of c, to choose them for your data",
 }
 
 
