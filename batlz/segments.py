@@ -43,8 +43,11 @@ def default_segment_size(total: int | None, jobs: int, window: int) -> int:
     return min(window, max(_SMALLEST, -(-total // (jobs * rounds))))
 
 
-def encode_segment(pieces: list[Piece], settings: Settings) -> bytes:
-    """What a worker runs. It has no side effects, so a scheduler may run it again after losing a worker."""
+def encode_segment(pieces: list[Piece], settings: Settings, unique: bytes) -> bytes:
+    """What a worker runs. It has no side effects, so a scheduler may run it again after losing a worker.
+
+    `unique` keeps Dask from answering with the result of an equal task, which read an older input.
+    """
     output = io.BytesIO()
     encoder = Encoder(output.write, settings)
     for piece in pieces:
@@ -148,7 +151,11 @@ class Segmenter:
         in_files = sum(piece.size for piece in pieces if isinstance(piece.source, str))
         carrying = any(isinstance(piece.source, bytes) for piece in pieces)
         self._waiting.append(
-            (self._executor.submit(encode_segment, pieces, self._settings), in_files, carrying)
+            (
+                self._executor.submit(encode_segment, pieces, self._settings, os.urandom(16)),
+                in_files,
+                carrying,
+            )
         )
         while (
             len(self._waiting) > self._most_waiting
