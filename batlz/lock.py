@@ -38,7 +38,14 @@ class AppendLock:
     def _try(self) -> None:
         import fcntl
 
-        descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        except PermissionError as error:
+            # It may be another user's. Except on NFS, a file that is open for reading can be locked too.
+            try:
+                descriptor = os.open(self.path, os.O_RDONLY | os.O_NOFOLLOW)
+            except FileNotFoundError:
+                raise error from None
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
             # The last holder removed its file, so the lock counts only if this is still the one of that name.
@@ -52,9 +59,14 @@ class AppendLock:
     def release(self) -> None:
         entry, self._entry = self._entry, None
         if entry is not None and _held.get(self.path) is entry:
+            import fcntl
+
             del _held[self.path]
             with suppress(OSError):
                 os.unlink(self.path)
+            # Closing is not enough if a fork copied the descriptor while this thread waited for the lock.
+            with suppress(OSError):
+                fcntl.flock(entry[1], fcntl.LOCK_UN)
             os.close(entry[1])
 
 

@@ -47,7 +47,7 @@ class DeviceOutput(Output):
     """A pipe or a device, which cannot be replaced."""
 
     def __init__(self, path: str) -> None:
-        super().__init__(open(path, "wb"))  # noqa: SIM115 (closed by commit or abort)
+        super().__init__(open(path, "wb", buffering=0))  # noqa: SIM115 (closed by commit or abort)
 
     def commit(self) -> None:
         self._file.close()
@@ -76,7 +76,8 @@ class PathOutput(Output):
         try:
             descriptor = _nameless_file(self._folder)
             self._nameless = descriptor is not None
-            super().__init__(open(self._temporary, "xb") if descriptor is None else open(descriptor, "wb"))  # noqa: SIM115
+            # A forked child would inherit a buffer, and write it to the file again as it exits.
+            super().__init__(io.FileIO(self._temporary if descriptor is None else descriptor, "x"))
         except OSError as error:
             error.filename = path
             raise
@@ -84,14 +85,13 @@ class PathOutput(Output):
 
     def write(self, data: bytes) -> None:
         try:
-            self._file.write(data)
+            super().write(data)
         except OSError as error:
             error.filename = self._shown
             raise
 
     def commit(self) -> None:
         try:
-            self._file.flush()
             os.fsync(self._file.fileno())
             if self._nameless:
                 _give_name(self._file.fileno(), self._temporary)
@@ -170,6 +170,8 @@ def _sync_folder(folder: str) -> None:
     try:
         descriptor = os.open(folder, os.O_RDONLY)
     except PermissionError:  # Windows cannot open a folder, nor can anyone one that is write-only.
+        if hasattr(os, "sync"):
+            os.sync()
         return
     try:
         os.fsync(descriptor)
