@@ -7,9 +7,16 @@ from collections.abc import Callable, Iterable
 from typing import Any, Final
 from zlib import crc32
 
-from batlz.entries import TakenNames
+from batlz.entries import TakenNames, checked_kind
 from batlz.errors import UnsupportedFormatError
-from batlz.fasta.unwrap import SAMPLE_SIZE, Unwrapper, is_fasta, looks_like_sequences, starts_with_header
+from batlz.fasta.unwrap import (
+    NAMING_BYTES,
+    SAMPLE_SIZE,
+    Unwrapper,
+    is_fasta,
+    looks_like_sequences,
+    starts_with_header,
+)
 from batlz.format.checksum import joined_checksum
 from batlz.format.container import SECTIONS, ContainerBuilder, Summary
 from batlz.format.explicit import ExplicitBuilder
@@ -19,6 +26,7 @@ from batlz.format.newlines import NewlineBuilder
 from batlz.format.packing import Packer
 from batlz.format.phrases import PhraseBuilder
 from batlz.format.table import MEMBERS, RECORDS, Row, TableBuilder
+from batlz.format.text import Text
 from batlz.parse.phrases import Phrases
 from batlz.parse.stream import StreamParser
 from batlz.parsing import start_parser
@@ -108,6 +116,7 @@ class Encoder:
         members_end = 0
         for table in (stored.members, stored.extras):
             for row in table.rows(0, table.count):
+                checked_kind(row)
                 members_end = max(members_end, row.numbers[0] + row.numbers[1])
                 row.numbers[0] += self.length
                 self.add_member(row)
@@ -189,7 +198,7 @@ class Encoder:
             if record and history and not starts_with_header(sample) and looks_like_sequences(sample):
                 self._open_record = None
                 self._unwrapper = Unwrapper(self._layout, self._records, start, self._parsed_length)
-                self._unwrapper.resume(record, history.text.read(start - 1, start) in b"\r\n")
+                _resume(self._unwrapper, record, history.text)
             elif is_fasta(sample):
                 self._unwrapper = Unwrapper(self._layout, self._records, start, self._parsed_length)
         self._close_record()
@@ -211,3 +220,12 @@ class Encoder:
         for phrases in segments:
             self._phrases.add(phrases.sources, phrases.lengths, phrases.runs)
             self._explicit.add(phrases.literals)
+
+
+def _resume(unwrapper: Unwrapper, record: Row, text: Text) -> None:
+    """Go on with the record that ends a stored text, which may have been cut anywhere, even in its header."""
+    start, end = record.numbers[0], text.length
+    if record.numbers[3] or any(b"\n" in chunk or b"\r" in chunk for chunk in text.chunks(start, end)):
+        unwrapper.resume(record, text.read(end - 1, end) in b"\r\n")
+    else:
+        unwrapper.resume_header(record, text.read(start, min(end, start + NAMING_BYTES)))

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import stat
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
+from batlz.errors import CorruptFileError
 from batlz.format.limits import MAX_LENGTH, MAX_NAME
 from batlz.format.table import Row
 from batlz.names import decode_name
 from batlz.settings import integer
+
+_KINDS: Final = {stat.S_IFREG: "file", stat.S_IFDIR: "folder", stat.S_IFLNK: "link"}
 
 
 class Entry(NamedTuple):
@@ -29,6 +32,17 @@ class Entry(NamedTuple):
         self.check()
         seconds, nanoseconds = (0, -1) if self.mtime_ns is None else divmod(int(self.mtime_ns), 10**9)
         return Row(self.name, self.link, [start, size, self.mode, seconds, nanoseconds])
+
+
+def checked_kind(row: Row) -> str:
+    """Tell whether a stored row is a file, a folder or a link, or refuse it."""
+    _, size, mode, _, nanoseconds = row.numbers
+    kind = _KINDS.get(mode & ~0o7777)
+    if kind is None or not -1 <= nanoseconds < 10**9 or (size and kind != "file"):
+        raise CorruptFileError(f"the member {row.name!r} has an impossible mode, time or size")
+    if not row.name or b"\0" in row.name + row.link or bool(row.link) != (kind == "link"):
+        raise CorruptFileError(f"the member {row.name!r} has an impossible name or link target")
+    return kind
 
 
 class TakenNames:

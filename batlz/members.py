@@ -8,13 +8,13 @@ from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 from functools import cached_property
 from typing import Any, Final
 
+from batlz.entries import checked_kind
 from batlz.errors import CorruptFileError
 from batlz.format.table import Row
 from batlz.names import decode_name, encode_name
 from batlz.ranges import Range
 from batlz.stored import Stored
 
-_KINDS: Final = {stat.S_IFREG: "file", stat.S_IFDIR: "folder", stat.S_IFLNK: "link"}
 _REMEMBERED: Final = 256
 
 
@@ -23,15 +23,10 @@ class Member(Range):
 
     def __init__(self, stored: Stored, row: Row) -> None:
         start, size, mode, seconds, nanoseconds = row.numbers
-        kind = _KINDS.get(mode & ~0o7777)
-        if kind is None or not -1 <= nanoseconds < 10**9 or (size and kind != "file"):
-            raise CorruptFileError(f"the member {row.name!r} has an impossible mode, time or size")
-        if not row.name or b"\0" in row.name + row.link or bool(row.link) != (kind == "link"):
-            raise CorruptFileError(f"the member {row.name!r} has an impossible name or link target")
         super().__init__(stored, start, size)
         self._row = row
         self.name: str = decode_name(row.name)
-        self.kind: str = kind
+        self.kind: str = checked_kind(row)
         self.offset: int = start
         self.size: int = size
         self.mode: int = stat.S_IMODE(mode)

@@ -12,6 +12,7 @@ from batlz.errors import BatlzError
 from batlz.format.container import read_directory
 from batlz.format.explicit import DictionaryPage, ExplicitDecoder
 from batlz.format.layout import Layout, LayoutPage
+from batlz.format.limits import MAX_PAGE_ITEMS
 from batlz.format.names import NamePage
 from batlz.format.newlines import NewlinePage
 from batlz.format.pages import Cache, Page, Ref
@@ -47,8 +48,10 @@ class Stored:
         self.dictionaries = self._tree("dictionaries", DictionaryPage)
         phrases = self._tree("phrases", PhrasePage)
         explicit = self._tree("explicit", ExplicitDecoder(self.dictionaries).decode)
+        # Each hop leads to an earlier phrase, so this ends a chain through shared pages even if c is vast.
+        hops = min(self.summary.c, self.directory.most(MAX_PAGE_ITEMS))
         # Expanding a block would fetch pages that no read has asked for.
-        resolver = Resolver(phrases, explicit, self.summary.c, self.cache, not storage.remote)
+        resolver = Resolver(phrases, explicit, hops, self.cache, not storage.remote)
         layout = Layout(self._tree("layout", LayoutPage)) if "layout" in self.directory.sections else None
         fetch_ahead = None
         if storage.remote:

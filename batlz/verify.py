@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from hashlib import blake2b
 from typing import Final, cast
 from zlib import crc32
 
+from batlz.entries import checked_kind
 from batlz.errors import CorruptFileError
-from batlz.fasta.unwrap import BOM
+from batlz.fasta.unwrap import BOM, NAMING_BYTES, SPACES, record_name
 from batlz.format.chains import chain_chunks
 from batlz.format.container import read_directory
 from batlz.format.newlines import NewlinePage, count_newlines
 from batlz.format.pages import Ref
 from batlz.format.phrases import PhrasePage
 from batlz.format.table import Row, Table
-from batlz.format.text import CHUNK, Scanner
+from batlz.format.text import CHUNK, Scanner, Text
 from batlz.format.tree import HEADER_SIZE
-from batlz.members import Member
 from batlz.progress import Progress, Tally
 from batlz.stored import Stored
 
@@ -45,26 +45,22 @@ def verify(stored: Stored, progress: Progress | None) -> None:
 
 def _check_pages(stored: Stored) -> None:
     """Decode every page anew, and check that the pages fill the file."""
-    damage: list[str] = []
+    damage = _Damage()
     tiling = _Tiling(stored.directory.offset)
     phrases = 0
     for name in stored.directory.sections:
         tree = stored.section(name)
-        for ref, height in tree.walk(damage):
+        unnoted: list[str] = []
+        for ref, height in tree.walk(unnoted):
             tiling.add(ref)
-            if height:
-                continue
             try:
-                page = tree.load(ref, 0)
-            except CorruptFileError as error:
-                # A damaged dictionary is reported for each page that needs it, and once for itself.
-                if str(error) not in damage[-_MOST_NAMED:]:
-                    damage.append(str(error))
-            else:
+                page = None if height else tree.load(ref, 0)
                 phrases += page.count if isinstance(page, PhrasePage) else 0
-    if damage:
-        more = f"; and {len(damage) - _MOST_NAMED} more" if len(damage) > _MOST_NAMED else ""
-        raise CorruptFileError("; ".join(damage[:_MOST_NAMED]) + more)
+            except CorruptFileError as error:
+                unnoted.append(str(error))
+            damage.take(unnoted)
+        damage.take(unnoted)
+    damage.report()
     if not tiling.complete():
         raise CorruptFileError(
             "the file is impossible: its pages overlap, or leave bytes that nothing checks"
@@ -73,6 +69,31 @@ def _check_pages(stored: Stored) -> None:
         raise CorruptFileError(
             f"the directory counts {stored.summary.phrases} phrases, and there are {phrases}"
         )
+
+
+class _Damage:
+    """Names the first faults, and counts the rest."""
+
+    def __init__(self) -> None:
+        self._named: list[str] = []
+        self._others = 0
+
+    def take(self, faults: list[str]) -> None:
+        for fault in faults:
+            # A damaged dictionary is met for each page that needs it, and once for itself.
+            if fault in self._named:
+                continue
+            if len(self._named) < _MOST_NAMED:
+                self._named.append(fault)
+            else:
+                self._others += 1
+        faults.clear()
+
+    def report(self) -> None:
+        if self._named:
+            raise CorruptFileError(
+                "; ".join(self._named) + (f"; and {self._others} more" if self._others else "")
+            )
 
 
 class _Tiling:
@@ -102,20 +123,41 @@ def _check_tables(stored: Stored) -> None:
     members, extras = stored.members, stored.extras
     for table in (members, extras):
         for row in _indexed_rows(table):
-            if (Member(stored, row).kind == "file") != (table is members):
+            if (checked_kind(row) == "file") != (table is members):
                 raise CorruptFileError(f"the file is impossible: {row.name!r} is in the wrong table")
             if len(members.find(row.name, 0, members.count) + extras.find(row.name, 0, extras.count)) > 1:
                 raise CorruptFileError(f"the file is impossible: two members are named {row.name!r}")
-    text = stored.text
     end = 0
     for row in _indexed_rows(stored.records):
-        start, size, sequence, length = row.numbers
-        header = text.read(start, start + min(size, len(BOM) + 1))
-        if start < end or not header.removeprefix(BOM).startswith(b">"):
-            raise CorruptFileError(f"the FASTA record {row.name!r} is out of order, or not at a header")
-        end = start + size
-        if sequence <= text.parsed_before(start) or sequence + length != text.parsed_before(end):
-            raise CorruptFileError(f"the sequence of the FASTA record {row.name!r} does not end with it")
+        if row.numbers[0] < end:
+            raise CorruptFileError(f"the FASTA record {row.name!r} starts before the one before it ends")
+        _check_record(stored.text, row)
+        end = row.numbers[0] + row.numbers[1]
+
+
+def _check_record(text: Text, row: Row) -> None:
+    start, size, sequence, length = row.numbers
+    header, header_end = b"", start
+    for piece in _growing_pieces(text.read, start, start + size):
+        part = piece.partition(b"\n")[0].partition(b"\r")[0]
+        header, header_end = (header + part)[:NAMING_BYTES], header_end + len(part)
+        if len(part) < len(piece):
+            break
+    if not header.removeprefix(BOM).startswith(b">") or record_name(header) != row.name or row.link:
+        raise CorruptFileError(f"the FASTA record {row.name!r} does not start at a header of that name")
+    after_header = text.parsed_before(header_end)
+    if not after_header <= sequence == text.parsed_before(start + size) - length or any(
+        piece.strip(SPACES) for piece in _growing_pieces(text.read_parsed, after_header, sequence)
+    ):
+        raise CorruptFileError(f"the sequence of the FASTA record {row.name!r} is not where the text has it")
+
+
+def _growing_pieces(read: Callable[[int, int], bytes], start: int, end: int) -> Iterator[bytes]:
+    """A header is nearly always short, but may be of any length."""
+    size = 256
+    while start < end:
+        yield read(start, min(end, start + size))
+        start, size = start + size, min(CHUNK, 2 * size)
 
 
 def _indexed_rows(table: Table) -> Iterator[Row]:

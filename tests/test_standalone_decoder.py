@@ -121,6 +121,8 @@ def test_fasta(end):
     [
         b">a",
         b">\nAC",
+        b"> \tname more\n\0AC",
+        b">" + b" " * 131_065 + b"cut here\nAC",
         b"\n>a\nAC\n\n>a\n>b x\nA\nACGT\nAC",
         b"\xef\xbb\xbf>a\tb\nAC\n\xef\xbb\xbf>b\nA\n",
         b">a\n" + b"\n" * 600 + b"A" + b"\n" * 600,

@@ -124,7 +124,7 @@ class Container:
 
         directory = Cursor(data[offset:-20])
         self.length, self.c, self.phrases, self.segments = (directory.unsigned(64) for _ in range(4))
-        check(self.length <= MAX_TOTAL and self.c < 2**63, "the length or c is past its limit")
+        check(max(self.length, self.segments) <= MAX_TOTAL and self.c < 2**63, "a total or c is too large")
         self.checksum, self.bounded = directory.unsigned(32), not directory.unsigned(8) & 1
         count, self.parser = directory.unsigned(8), directory.name()
         self.data, self.ends = data, {0: 12}  # where each page ends, by its offset
@@ -369,13 +369,14 @@ def entries_of(file: Container) -> dict[str, dict[str, Any]]:
 def records_of(file: Container, text: bytes, parsed: bytes, mask: bytes) -> list[dict[str, Any]]:
     records, end, parsed_end = [], 0, 0
     for name, link, (start, size, sequence, length) in rows_of(file, "records"):
-        header = re.match(rb"(?:\xef\xbb\xbf)?>(\S*)[^\r\n]*", text[start : start + size])
-        if header is None or header[1][:65535] != name or link or start < end:
+        header = re.match(rb"(?:\xef\xbb\xbf)?>[ \t\v\f]*(\S*)[^\r\n]*", text[start : start + size])
+        if not header or header[0][:131070][header.start(1) : header.end(1)][:65535] != name or link:
             raise Refused(f"the record at {start} disagrees with the text")
+        check(start >= end, "records overlap, or are out of order")
         header_end = parsed_end + mask.count(0, end, start + header.end())
         parsed_end, end = parsed_end + mask.count(0, end, start + size), start + size
         check(header_end <= sequence == parsed_end - length, "a record's sequence is misplaced")
-        check(not parsed[header_end:sequence].strip(), "a record's sequence starts late")
+        check(max(parsed[header_end:sequence], default=0) <= 32, "a record's sequence starts late")
         records.append({"name": as_text(name), "start": start, "size": size, "sequence": [sequence, length]})
     return records
 
@@ -394,7 +395,7 @@ def check_name_index(file: Container, table: str, rows: list[Row]) -> None:
             check(key < page.start + page.span, "a key lies outside its page")
             found.append((key, blocks.unsigned(8)))
         used_up(gaps, blocks)
-    check(found == sorted(found) and set(found) == expected, f"{table}.names disagrees with its table")
+    check(found == sorted(found) and set(found) >= expected, f"{table}.names disagrees with its table")
 
 
 def as_text(name: bytes) -> str:

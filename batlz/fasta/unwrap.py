@@ -18,6 +18,7 @@ from batlz.format.table import Row, TableBuilder
 SAMPLE_SIZE: Final = 1 << 16
 BOM: Final = b"\xef\xbb\xbf"
 SPACES: Final = bytes(range(33))
+NAMING_BYTES: Final = 2 * MAX_NAME  # How much of a header is searched for its name.
 
 _RESIDUES: Final = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz*-."
 _LETTER_BITS: Final = 0x4040_4040_4040_4040  # Every letter has bit 6 set, and no space has.
@@ -48,6 +49,11 @@ def is_fasta(sample: bytes) -> bool:
     return starts_with_header(sample) and looks_like_sequences(sample)
 
 
+def record_name(header: bytes) -> bytes:
+    words = header.removeprefix(BOM)[1:].split(None, 1)
+    return words[0][:MAX_NAME] if words else b""
+
+
 @final
 class Unwrapper:
     """Takes one FASTA document that starts at `position` in the text and at `parsed` in the parsed bytes."""
@@ -72,6 +78,11 @@ class Unwrapper:
         self._at_line_start = at_line_start
         self._header = b">" + record.name
         self._record_start, self._sequence_start = record.numbers[0], record.numbers[2]
+
+    def resume_header(self, record: Row, header: bytes) -> None:
+        """The same for a record whose header line has not ended. `header` is the start of that."""
+        self.resume(record, False)
+        self._state, self._header = _HEADER, header[:NAMING_BYTES]
 
     def feed(self, data: bytes) -> bytes:
         """Return the bytes to parse."""
@@ -109,7 +120,7 @@ class Unwrapper:
                 self._layout.add_plain(stop - index)
                 self._sequence_start = self._parsed + len(out)
                 if self._state == _HEADER:
-                    self._header = (self._header + data[index:stop])[: 2 * MAX_NAME]
+                    self._header = (self._header + data[index:stop])[:NAMING_BYTES]
                     if _ends_line(data[stop - 1]):
                         self._state = _AFTER_HEADER
             elif byte > 32:
@@ -146,10 +157,9 @@ class Unwrapper:
     def _end_record(self, position: i64, parsed: i64) -> None:
         if self._state != _PREAMBLE:
             self._end_line()
-            words = self._header.removeprefix(BOM)[1:].split(None, 1)
             start, sequence = self._record_start, self._sequence_start
             numbers: list[int] = [start, position - start, sequence, parsed - sequence]
-            self._records.add(Row(words[0][:MAX_NAME] if words else b"", b"", numbers))
+            self._records.add(Row(record_name(self._header), b"", numbers))
 
 
 def _ends_line(byte: i64) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, Final, NamedTuple
 from zlib import crc32
 
 from batlz.errors import CorruptFileError, UnsupportedFormatError
-from batlz.format.limits import MAX_C, MAX_HEIGHT, MAX_LENGTH, MAX_PAGE
+from batlz.format.limits import MAX_C, MAX_HEIGHT, MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
 from batlz.format.names import KEYS_PER_ROW
 from batlz.format.tree import HEADER_SIZE, Fetch, Section, TreeBuilder
 from batlz.format.varints import Cursor
@@ -44,6 +44,9 @@ _SECTION: Final = struct.Struct("<BBQQQII")
 _LARGEST_DIRECTORY: Final = 1 << 17
 _UNBOUNDED: Final = 1
 _REQUIRED: Final = 1
+_TABLES: Final = ("members", "extras", "records")
+_TWO_MEASURES: Final = ("phrases", "layout", "lines")
+_LEAST_PAGE_COST: Final = 16  # No page that holds more than a few items is smaller, with its index entry.
 
 
 class Summary(NamedTuple):
@@ -65,6 +68,13 @@ class Directory(NamedTuple):
     def section(self, name: str) -> Section:
         """Return a section, which is empty if the file lacks it."""
         return self.sections.get(name) or Section(name, False, 0, 0, 0, 0, 0, 0)
+
+    def most(self, in_a_page: int) -> int:
+        """Return a bound on a count, from the size of the file.
+
+        Only `verify` sees whether index pages share their children, by which a few could list any number.
+        """
+        return self.offset // _LEAST_PAGE_COST * in_a_page
 
     def info(self, file_size: int) -> dict[str, Any]:
         summary = self.summary
@@ -121,7 +131,10 @@ def read_directory(fetch: Fetch, file_size: int) -> Directory:
     end = file_size - _TRAILER.size
     trailer = fetch(end, _TRAILER.size) if end >= HEADER_SIZE else b""
     whole = len(trailer) == _TRAILER.size and trailer.endswith(_END_MAGIC)
-    _check_header(fetch(0, min(HEADER_SIZE, file_size)), whole)
+    header = fetch(0, min(HEADER_SIZE, file_size))
+    if file_size and not header:
+        raise CorruptFileError("the file was cut short while open")
+    _check_header(header, whole)
     if not whole:
         raise CorruptFileError("the file is cut short, or its end is damaged: it has no trailer")
     offset, checksum, _ = _TRAILER.unpack(trailer)
@@ -150,7 +163,8 @@ def _check_header(header: bytes, has_trailer: bool) -> None:
         if version == 0:
             raise CorruptFileError("the header is damaged: it gives format version 0")
         raise UnsupportedFormatError(
-            f"the file has format version {version}, and this batlz reads {VERSION}: it needs a newer batlz"
+            f"the file has format version {version}, and this batlz reads {VERSION}: "
+            "it needs a newer batlz, or its header is damaged"
         )
 
 
@@ -177,6 +191,8 @@ def _check_sections(directory: Directory) -> None:
     for section in sorted(directory.sections.values(), key=lambda section: section.offset):
         if not (1 <= section.height <= MAX_HEIGHT and 1 <= section.span <= MAX_LENGTH >= section.second):
             raise CorruptFileError(f"the height or a total of {section.name} is past its limit")
+        if section.second and section.name in SECTIONS and section.name not in _TWO_MEASURES:
+            raise CorruptFileError(f"{section.name} has a second measure")
         if section.offset < end:
             raise CorruptFileError(f"{section.name} overlaps another section or the header")
         end = section.offset + section.size
@@ -184,6 +200,9 @@ def _check_sections(directory: Directory) -> None:
             raise CorruptFileError(f"{section.name} does not fit in the file")
 
     length, of = directory.summary.length, directory.section
+    counts = [directory.summary.phrases, *(of(table).span for table in _TABLES)]
+    if max(counts) > directory.most(MAX_PAGE_ITEMS) or of("explicit").span > directory.most(MAX_PAGE):
+        raise CorruptFileError("it counts more phrases, rows or explicit bytes than the file can hold")
     layout = of("layout")
     agreements = {
         "phrases": of("phrases").span == (layout.second if layout.span else length) <= length,
@@ -193,7 +212,7 @@ def _check_sections(directory: Directory) -> None:
         "lines": of("lines").span in (0, length) and of("lines").second <= length,
         "metadata": of("metadata").span <= 1,
     }
-    for table in ("members", "extras", "records"):
+    for table in _TABLES:
         agreements[f"{table}.names"] = of(f"{table}.names").span == KEYS_PER_ROW * of(table).span
     for name, agrees in agreements.items():
         if not agrees:

@@ -46,7 +46,7 @@ def decode_metadata(data: bytes, ref: Ref) -> Page:
         text = UNPACKER.unpack(data, MAX_METADATA).decode()
         if _depth(text) > MAX_METADATA_DEPTH:
             raise CorruptFileError(f"it is nested more than {MAX_METADATA_DEPTH} deep")
-        metadata = json.loads(text)
+        metadata = json.loads(text, parse_constant=_refuse_constant)
     except ValueError as error:
         raise CorruptFileError(f"it is not JSON ({error})") from None
     if not isinstance(metadata, dict):
@@ -58,6 +58,10 @@ class _Metadata(Page):
     def __init__(self, ref: Ref, metadata: dict[str, Any]) -> None:
         super().__init__(ref, 0)
         self.metadata = metadata
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"it holds {name}")
 
 
 def _depth(text: str) -> int:

@@ -39,8 +39,11 @@ class NamePage(Page):
         gaps = Cursor(gap_stream)
         keys: list[int] = []
         key = ref.start
-        for _ in range(count):
-            key += gaps.varint(ref.end - 1 - key)
+        for index in range(count):
+            gap = gaps.varint(ref.end - 1 - key)
+            if index > 0 and gap == 0 and blocks[index] < blocks[index - 1]:
+                raise CorruptFileError("its entries are not sorted")
+            key += gap
             keys.append(key)
         gaps.finish()
         super().__init__(ref, 41 * count)

@@ -73,7 +73,7 @@ class Unpacker:
         body = packed[1:]
         try:
             size = len(body) if packed[0] == RAW else zstandard.frame_content_size(body)
-            if not 0 <= size <= most or (size == 0 and packed[0] != RAW):
+            if not 0 <= size <= int(most) or (size == 0 and packed[0] != RAW):
                 raise CorruptFileError(f"it unpacks to {size} bytes, where at most {most} are expected")
             if packed[0] == RAW:
                 return body

@@ -1,0 +1,297 @@
+#!/usr/bin/env python3
+"""Fuzz the reader, FASTA unwrapping and the region parser.
+
+    tools/fuzz.py run TARGET CORPUS [--seconds N]     needs atheris, and the uncompiled source for coverage
+    tools/fuzz.py replay TARGET PATH...               for the compiled build, where 64-bit overflow shows
+
+A target raises nothing unless it has found a fault.
+"""
+
+from __future__ import annotations
+
+import argparse
+import io
+import itertools
+import random
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Final, NamedTuple
+from zlib import crc32
+
+import decode
+import forge
+
+import batlz
+from batlz.encoder import Encoder
+from batlz.fasta.regions import parse_region
+from batlz.fasta.unwrap import SPACES, Unwrapper
+from batlz.format.container import ContainerBuilder, Summary
+from batlz.format.layout import LayoutBuilder
+from batlz.format.packing import Packer
+from batlz.format.table import RECORDS, TableBuilder
+from batlz.ranges import Range
+from batlz.settings import choose_settings
+from batlz.stored import open_blob
+
+_WHOLE: Final = 1 << 14  # A longer text is only sampled, since an input may honestly hold petabytes.
+_FEW: Final = 4
+
+
+# The reader
+
+
+def read_everything(blob: bytes) -> bytes | None:
+    """Use a file in every way. Return its text if that is short and the file is sound, and otherwise None."""
+    reader = batlz.open(io.BytesIO(blob), cache_size=2000 if len(blob) % 2 else 1 << 20)
+    with suppress(batlz.BatlzError):
+        assert isinstance(reader.metadata, dict)
+    views: list[Range] = [reader]
+    with suppress(batlz.BatlzError):
+        for member in itertools.islice(reader.members.everything(), _FEW):
+            views += [member] if member.kind == "file" else []
+            reader.members.get(member.name)
+    for view in views:
+        for use in (_read_ranges, _read_lines, _read_fasta) if len(reader) <= _WHOLE else (_read_ranges,):
+            with suppress(batlz.BatlzError):
+                use(view)
+    if len(reader) > _WHOLE:
+        return None
+    # Members of one name are a wrong argument to a merge, whether they come from two files or one.
+    with suppress(batlz.BatlzError, ValueError):
+        batlz.merge([io.BytesIO(blob)], io.BytesIO())
+    try:
+        reader.verify()
+    except batlz.CorruptFileError:
+        return None
+    text = batlz.decompress(blob)
+    assert [reader.lines[number] for number in range(len(reader.lines))] == io.BytesIO(text).readlines()
+    return text
+
+
+def _read_ranges(view: Range) -> None:
+    for offset in 0, len(view) // 3, max(0, len(view) - 40):
+        assert len(view.read(offset, 50)) == min(50, len(view) - offset)
+        assert offset == len(view) or view.hops(offset) <= view.c
+
+
+def _read_lines(view: Range) -> None:
+    count = len(view.lines)
+    for number in {0, count // 2, count - 1} if count else ():
+        view.lines[number]
+        view.lines[number : number + 2]
+
+
+def _read_fasta(view: Range) -> None:
+    # A name index that lacks a name shows only in `verify`.
+    with warnings.catch_warnings(), suppress(KeyError):
+        warnings.simplefilter("ignore")
+        for name in view.fasta.references[:_FEW]:
+            view.fasta.fetch(name, 1, 50)
+
+
+def _compare_readers(blob: bytes) -> None:
+    """The library calls a file sound exactly if the standalone decoder does, and they find the same text."""
+    ours = theirs = None
+    with suppress(batlz.BatlzError):
+        ours = read_everything(blob)
+    with suppress(decode.Refused):
+        theirs = decode.decode(blob, _WHOLE)[0]
+    assert ours == theirs, (ours, theirs)
+
+
+def _with_text_checksum(blob: bytes) -> bytes:
+    start = int.from_bytes(blob[-20:-12], "little") + 32
+    with suppress(batlz.BatlzError):
+        checksum = crc32(batlz.decompress(blob, _WHOLE)).to_bytes(4, "little")
+        return forge.mend(blob[:start] + checksum + blob[start + 4 :])
+    return blob
+
+
+def fuzz_file(data: bytes) -> None:
+    """The input is a file, whose checksums are mended."""
+    _compare_readers(_with_text_checksum(forge.mend(data)))
+
+
+def fuzz_page(data: bytes) -> None:
+    """The first byte picks a page of a sound file, and the rest replaces it. So a page may change size."""
+    if len(data) > 1:
+        parts, name, index = _pages()[data[0] % len(_pages())]
+        leaves = list(parts.sections[name])
+        leaves[index] = leaves[index]._replace(data=data[1:])
+        _compare_readers(_with_text_checksum(parts.replacing({name: leaves}).assemble()))
+
+
+@cache
+def _files() -> list[bytes]:
+    rng = random.Random(1)
+    words = b" ".join(rng.choices([b"to", b"be", b"or", b"not\n", b"that is"], k=60))
+    merged = io.BytesIO()
+    batlz.merge([io.BytesIO(forge.every_section(None, "lz")), io.BytesIO(batlz.compress(words))], merged)
+    plain = batlz.compress(words, 2, "greedier")
+    return [forge.every_section(), merged.getvalue(), plain, forge.long_fasta(256), forge.long_fasta(1 << 34)]
+
+
+@cache
+def _pages() -> list[tuple[forge.Parts, str, int]]:
+    return [
+        (parts, name, index)
+        for parts in map(forge.take_apart, _files())
+        for name, leaves in parts.sections.items()
+        for index in range(len(leaves))
+    ]
+
+
+def _page_seeds() -> Iterator[bytes]:
+    """Each page as it is and with its frame unpacked, since few changes to a frame get past zstd."""
+    for number, (parts, name, index) in enumerate(_pages()):
+        page = parts.sections[name][index].data
+        yield bytes([number]) + page
+        head, found, frame = page.partition(b"\1\x28\xb5\x2f\xfd")
+        if found:
+            yield bytes([number]) + head + b"\0" + decode.Cursor(found + frame).packed()
+
+
+# FASTA
+
+
+def fuzz_fasta(data: bytes) -> None:
+    """The first byte gives the size of the pieces that are fed, and the rest is any text."""
+    if len(data) < 2:
+        return
+    text = data[1:]
+    blob = _unwrapped(text, len(text))
+    assert _unwrapped(text, data[0] + 1) == blob
+    decoded, description = decode.decode(blob)
+    assert decoded == text
+    reader = batlz.open(io.BytesIO(blob))
+    reader.verify()
+    for start in range(0, len(text), len(text) // 8 + 1):
+        assert reader.read(start, data[0]) == text[start : start + data[0]]
+    parsed, _ = decode.parsed_bytes(decode.Container(blob))
+    for record in description["records"]:
+        start, length = record["sequence"]
+        lines = text[record["start"] : record["start"] + record["size"]].splitlines()
+        assert parsed[start : start + length] == b"".join(lines[1:]).translate(None, SPACES)
+
+
+def _unwrapped(text: bytes, step: int) -> bytes:
+    """Return a file of a text that is unwrapped whether it looks like FASTA or not, and has no copies."""
+    output = io.BytesIO()
+    container, packer = ContainerBuilder(output.write), Packer(1)
+    layout = LayoutBuilder(container.tree("layout"), packer)
+    records = TableBuilder(RECORDS, container.tree("records"), container.tree("records.names"), packer)
+    unwrapper = Unwrapper(layout, records, 0, 0)
+    parsed = b"".join([unwrapper.feed(text[at : at + step]) for at in range(0, len(text), step)])
+    parsed += unwrapper.finish()
+    layout.flush()
+    records.finish()
+    for name, (leaf,) in forge.from_phrases([(0, 0, len(parsed))], parsed, 0).sections.items():
+        container.tree(name).add(*leaf)
+    container.finish(Summary(len(text), 0, 1, 1, crc32(text), True, "fast"))
+    return output.getvalue()
+
+
+def fuzz_append(data: bytes) -> None:
+    """The first byte says where a text is cut. The writer takes the second part as an appender would."""
+    text, cut = data[1:], data[0] if data else 0
+    output = io.BytesIO()
+    encoder = Encoder(output.write, choose_settings(level=1, lines=True))
+    encoder.extend(open_blob(batlz.compress(text[:cut], level=1)))
+    encoder.write(text[cut:])
+    encoder.finish()
+    assert read_everything(output.getvalue()) == decode.decode(output.getvalue())[0] == text
+
+
+# Regions
+
+
+@cache
+def _reference() -> batlz.Reader:
+    text = b"".join(
+        b">%s\nACGTACGTAC\nGT\n" % name for name in (b"a", b"a:1", b"b:1-2", b"{c}", b"", b"\xff")
+    )
+    return batlz.open(io.BytesIO(batlz.compress(text)))
+
+
+def fuzz_region(data: bytes) -> None:
+    fasta = _reference().fasta
+    text = data.decode("utf-8", "surrogateescape")
+    try:
+        name, start, end = parse_region(text, fasta)
+    except (KeyError, ValueError) as error:
+        assert type(error) in (KeyError, ValueError)
+        assert "region" in str(error) or "no FASTA record" in str(error)
+    else:
+        assert name in text
+        assert start >= 0 and (end is None or end > start)
+        assert fasta.fetch(region=text) == "ACGTACGTACGT"[start:end]
+
+
+class Target(NamedTuple):
+    test: Callable[[bytes], None]
+    seeds: Callable[[], list[bytes]]
+
+
+_FASTA_SEEDS: Final = [
+    b"\5;c\n>a b\nACGT\nAC\n\n>b\r\nAC \r\nA",
+    b"\2\xef\xbb\xbf>a\nACGTACGTACGTACGTA" + b" " * 300 + b"\n\xef\xbb\xbf>\n",
+]
+TARGETS: Final = {
+    "file": Target(fuzz_file, _files),
+    "page": Target(fuzz_page, lambda: list(_page_seeds())),
+    "fasta": Target(fuzz_fasta, lambda: _FASTA_SEEDS),
+    "append": Target(fuzz_append, lambda: _FASTA_SEEDS),
+    "region": Target(fuzz_region, lambda: [b"a", b"a:1:2-1,0", b"{b:1-2}:0.001k-1M", b"{c}:-5", b":3"]),
+}
+
+
+def run(target: Target, corpus: Path, seconds: int) -> None:
+    import atheris  # type: ignore[import-untyped]
+
+    if batlz.COMPILED:
+        sys.exit("atheris cannot see inside the compiled build: put the source first on PYTHONPATH")
+    corpus.mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(target.seeds()):
+        (corpus / f"seed-{number}").write_bytes(seed)
+        target.test(seed)  # batlz imports modules on first use, and they must be there to be instrumented.
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in ("batlz", "decode"):
+            for owner in [module, *(item for item in vars(module).values() if isinstance(item, type))]:
+                for member in vars(owner).values():
+                    if getattr(member, "__module__", None) == name and hasattr(member, "__code__"):
+                        atheris.instrument_func(member)
+    limits = [f"-max_total_time={seconds}", "-max_len=4096", "-timeout=30", "-rss_limit_mb=1024"]
+    atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={corpus}/", *limits], target.test)
+    atheris.Fuzz()
+
+
+def replay(target: Target, paths: list[Path]) -> None:
+    files = [file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
+    for file in files:
+        try:
+            target.test(file.read_bytes())
+        except Exception:
+            print(f"{file} fails:", file=sys.stderr)
+            raise
+    print(f"{len(files)} inputs pass on the {'compiled' if batlz.COMPILED else 'uncompiled'} build")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("action", choices=["run", "replay"])
+    parser.add_argument("target", choices=TARGETS)
+    parser.add_argument("paths", nargs="+", type=Path, help="the corpus, a folder; to replay, also files")
+    parser.add_argument("--seconds", type=int, default=60, help="how long to run (60)")
+    args = parser.parse_args()
+    if args.action == "run":
+        run(TARGETS[args.target], args.paths[0], args.seconds)
+    else:
+        replay(TARGETS[args.target], args.paths)
+
+
+if __name__ == "__main__":
+    main()
