@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from hypothesis import strategies as st
+
 import batlz
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -89,3 +91,35 @@ def refusal(*args, stdin=b"", status=1):
     (line,) = command(*args, stdin=stdin, status=status).stderr.decode().splitlines()
     assert line.startswith("batlz")
     return line
+
+
+@st.composite
+def texts(draw):
+    """Texts made of new bytes, runs, periodic stretches and copies, which may overlap their source."""
+    rng = random.Random(draw(st.integers(0, 2**32)))
+    alphabet = draw(st.sampled_from([b"\0", b"ab", b"ACGT\n", bytes(range(256))]))
+    text = bytearray()
+    for _ in range(draw(st.integers(0, 40))):
+        size = rng.choice([1, 5, 20, 70, 300, 1500])
+        if not text or rng.random() < 0.3:
+            text += bytes(rng.choices(alphabet, k=rng.randint(1, min(size, 100))))
+        else:
+            distance = rng.randint(1, rng.choice([min(len(text), 30), len(text)]))
+            text += (text[-distance:] * (size // distance + 1))[:size]
+    return bytes(text)
+
+
+def replay(phrases):
+    """Return the text and chain lengths of a parse, a byte at a time, straight from the definition."""
+    text, chains, literals = bytearray(), [], iter(phrases.literals)
+    for source, length, run in zip(phrases.sources.tolist(), phrases.lengths, phrases.runs, strict=True):
+        start = len(text)
+        for offset in range(length):
+            assert 0 <= source < start
+            origin = source + offset % (start - source)
+            text.append(text[origin])
+            chains.append(chains[origin] + 1)
+        text += bytes(next(literals) for _ in range(run))
+        chains += [0] * run
+    assert next(literals, None) is None
+    return bytes(text), chains

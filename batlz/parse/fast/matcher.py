@@ -27,6 +27,7 @@ _TRIED: Final = 16
 _NEW_TEXT: Final = 48  # A longer run is new text, not an edit.
 _BARREN: Final = 8192  # In a longer run, only the rarest sample is taken.
 _RAREST: Final = 6
+_DROUGHT: Final = 512
 _SPARSE_STRIDE: Final = 16384
 
 # Estimates, in bits.
@@ -83,6 +84,7 @@ class Matcher:
             for index in range(_TRIED):
                 self._tried[index] = 0
             stop = end - 8
+            sampled = position - 1
             limit = self._sample_limit(0)
             while position <= stop:
                 gap = position - reached
@@ -94,6 +96,9 @@ class Matcher:
                 if position <= last:
                     hashed = context_hash(text, position)
                     if hashed < limit:
+                        sampled = position
+                    # Text of a short period may have no sampled context at all. Then take each one.
+                    if position == sampled or position - sampled > _DROUGHT:
                         for way in range(contexts.exchange(hashed, base + position)):
                             self._consider(text, position, contexts.distances[way], end)
                         if gap >= _RECENT_REACH and self._best_score != _NO_SCORE:
