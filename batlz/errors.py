@@ -9,6 +9,10 @@ class CorruptFileError(BatlzError):
     """The file is damaged, cut short, or says something impossible."""
 
 
+class PageError(CorruptFileError):
+    """The message names the page at fault, which may be a dictionary that another page needed."""
+
+
 class UnsupportedFormatError(BatlzError):
     """The file is not a batlz file, or needs a newer batlz."""
 

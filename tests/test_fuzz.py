@@ -24,11 +24,8 @@ def test_seeds_and_changes_to_them(name):
     rng = random.Random(1)
     target = fuzz.TARGETS[name]
     seeds = target.seeds()
-    changed = [bytearray(rng.choice(seeds)) for _ in range(150)]
-    for data in changed:
-        data[rng.randrange(len(data))] = rng.choice([0, 1, 2, 10, 62, 127, 255])
-    for data in seeds + changed:
-        assert target.test(bytes(data)) is None
+    for data in seeds + [fuzz.changed(rng.choice(seeds), rng) for _ in range(150)]:
+        assert target.test(data) is None
 
 
 def test_a_record_is_whole_wherever_an_append_starts_in_it():

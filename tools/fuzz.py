@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Fuzz the reader, FASTA unwrapping and the region parser.
 
-    tools/fuzz.py run TARGET CORPUS [--seconds N]     needs atheris, and the uncompiled source for coverage
-    tools/fuzz.py replay TARGET PATH...               for the compiled build, where 64-bit overflow shows
+    tools/fuzz.py run TARGET CORPUS       needs atheris, and the uncompiled source for coverage
+    tools/fuzz.py replay TARGET CORPUS    for the compiled build, where 64-bit overflow shows
 
 A target raises nothing unless it has found a fault.
 """
@@ -32,6 +32,7 @@ from batlz.fasta.unwrap import SPACES, Unwrapper
 from batlz.format.container import ContainerBuilder, Summary
 from batlz.format.layout import LayoutBuilder
 from batlz.format.packing import Packer
+from batlz.format.resolver import LONG_READ
 from batlz.format.table import RECORDS, TableBuilder
 from batlz.ranges import Range
 from batlz.settings import choose_settings
@@ -39,6 +40,7 @@ from batlz.stored import open_blob
 
 _WHOLE: Final = 1 << 14  # A longer text is only sampled, since an input may honestly hold petabytes.
 _FEW: Final = 4
+_EDGES: Final = [2**bits + step for bits in (7, 16, 24, 31, 32, 55, 56, 62, 63) for step in (-1, 0, 1)]
 
 
 # The reader
@@ -76,6 +78,7 @@ def _read_ranges(view: Range) -> None:
     for offset in 0, len(view) // 3, max(0, len(view) - 40):
         assert len(view.read(offset, 50)) == min(50, len(view) - offset)
         assert offset == len(view) or view.hops(offset) <= view.c
+    assert len(view.read(len(view) // 2, LONG_READ)) == min(LONG_READ, len(view) - len(view) // 2)
 
 
 def _read_lines(view: Range) -> None:
@@ -254,7 +257,6 @@ def run(target: Target, corpus: Path, seconds: int) -> None:
 
     if batlz.COMPILED:
         sys.exit("atheris cannot see inside the compiled build: put the source first on PYTHONPATH")
-    corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(target.seeds()):
         (corpus / f"seed-{number}").write_bytes(seed)
         target.test(seed)  # batlz imports modules on first use, and they must be there to be instrumented.
@@ -269,28 +271,50 @@ def run(target: Target, corpus: Path, seconds: int) -> None:
     atheris.Fuzz()
 
 
-def replay(target: Target, paths: list[Path]) -> None:
-    files = [file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
-    for file in files:
+def changed(data: bytes, rng: random.Random) -> bytes:
+    """Change a byte, or put in a number at the edge of a limit or of a machine word."""
+    result, at, edge = bytearray(data), rng.randrange(len(data)), rng.choice(_EDGES)
+    kind = rng.randrange(3)
+    if kind == 0:
+        result[at] = rng.choice([0, 1, 2, 10, 62, 223, 255, data[at] ^ 1, rng.randrange(256)])
+    elif kind == 1:
+        result[at : at + 8] = edge.to_bytes(8, "little")
+    else:
+        # The stream that holds the number grows, and its size is one of the page's first bytes.
+        result[at : at + 1] = forge.varints(min(edge, 2**63 - 1))
+        size = rng.randrange(min(len(data), 11))
+        result[size] = (result[size] + len(result) - len(data)) % 256
+    return bytes(result)
+
+
+def replay(target: Target, corpus: Path, changes: int) -> None:
+    """Try the seeds, the corpus, and then random changes to them. A failing input is kept in the corpus."""
+    inputs = [*target.seeds(), *filter(None, (file.read_bytes() for file in sorted(corpus.iterdir())))]
+    rng = random.Random(1)
+    for data in itertools.chain(inputs, (changed(rng.choice(inputs), rng) for _ in range(changes))):
         try:
-            target.test(file.read_bytes())
+            target.test(data)
         except Exception:
-            print(f"{file} fails:", file=sys.stderr)
+            (path := corpus / f"crash-{crc32(data):08x}").write_bytes(data)
+            print(f"{path} fails:", file=sys.stderr)
             raise
-    print(f"{len(files)} inputs pass on the {'compiled' if batlz.COMPILED else 'uncompiled'} build")
+    build = "compiled" if batlz.COMPILED else "uncompiled"
+    print(f"{len(inputs)} inputs and {changes} changes to them pass on the {build} build")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("action", choices=["run", "replay"])
     parser.add_argument("target", choices=TARGETS)
-    parser.add_argument("paths", nargs="+", type=Path, help="the corpus, a folder; to replay, also files")
+    parser.add_argument("corpus", type=Path, help="a folder of inputs, which `run` adds to")
     parser.add_argument("--seconds", type=int, default=60, help="how long to run (60)")
+    parser.add_argument("--changes", type=int, default=0, help="how many changed inputs to replay too (0)")
     args = parser.parse_args()
+    args.corpus.mkdir(parents=True, exist_ok=True)
     if args.action == "run":
-        run(TARGETS[args.target], args.paths[0], args.seconds)
+        run(TARGETS[args.target], args.corpus, args.seconds)
     else:
-        replay(TARGETS[args.target], args.paths)
+        replay(TARGETS[args.target], args.corpus, args.changes)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from librt.strings import BytesWriter, read_u32_le, write_u32_le
 from librt.vecs import vec
 from mypy_extensions import i64, u32
 
-from batlz.errors import CorruptFileError
+from batlz.errors import CorruptFileError, PageError
 from batlz.format.limits import MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
 from batlz.format.pages import Cache, DividedPage, Page, Ref, find, last_at_most
 from batlz.format.varints import Cursor, put_varint
@@ -189,9 +189,9 @@ class Tree:
         """Return a page as it is in the file, checked."""
         data = self._fetch(ref.offset, ref.size)
         if len(data) != ref.size:
-            raise CorruptFileError(f"{self._describe(ref)} is missing: the file was cut short while open")
+            raise PageError(f"{self._describe(ref)} is missing: the file was cut short while open")
         if crc32(data) != ref.checksum:
-            raise CorruptFileError(f"{self._describe(ref)} is damaged: it fails its checksum")
+            raise PageError(f"{self._describe(ref)} is damaged: it fails its checksum")
         return data
 
     def load(self, ref: Ref, height: i64) -> Page:
@@ -199,8 +199,10 @@ class Tree:
         data = self.stored(ref)
         try:
             return IndexPage(data, ref, height) if height else self._decode(data, ref)
+        except PageError:
+            raise
         except CorruptFileError as error:
-            raise CorruptFileError(f"{self._describe(ref)} is impossible: {error}") from None
+            raise PageError(f"{self._describe(ref)} is impossible: {error}") from None
 
     def walk(self, damage: list[str] | None = None) -> Iterator[tuple[Ref, int]]:
         """Yield every page with its height, in order. With `damage`, note bad index pages there and go on."""
