@@ -150,11 +150,14 @@ def test_progress_shows_on_a_terminal_and_an_interrupt_leaves_the_old_file(numbe
     ours, theirs = pty.openpty()
     args = [*COMMAND, "convert", "-", "-o", "a.batlz", "-f"]
     with subprocess.Popen(args, stdin=subprocess.PIPE, stderr=theirs) as convert:
-        while not select.select([ours], [], [], 0.05)[0]:
+        for _ in range(600):
             convert.stdin.write(DATA)
+            if select.select([ours], [], [], 0.05)[0]:
+                break
         convert.send_signal(number)
         assert convert.wait() == 128 + number
         convert.stdin.raw.close()
+    os.write(theirs, b".")
     shown = os.read(ours, 1 << 16)
     os.close(ours)
     os.close(theirs)

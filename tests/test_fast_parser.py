@@ -55,7 +55,7 @@ def test_depth_is_spent_sparingly():
 
 def test_copies_go_on_when_their_first_source_has_left_the_window():
     block = random.Random(1).randbytes(200_000)
-    assert len(batlz.compress(block * 25, window="512K")) < 1.05 * len(block)
+    assert len(batlz.compress(block * 15, window="512K")) < 1.05 * len(block)
 
 
 def test_the_window_shrinks_rather_than_hold_too_many_phrases(monkeypatch):

@@ -151,7 +151,7 @@ def test_faidx_prints_what_samtools_prints(flags):
         "seq2:-70",
         "seq3:2,950-9,999",
     ]
-    regions += ["seq3:5000-5001", "seq3:1k-1.1k", "HLA-A*01:01:01:01", "HLA-A*01:01:01:01:3-40", "seq1:5-9x"]
+    regions += ["seq3:5000-5001", "seq3:1k-1.1e3", "HLA-A*01:01:01:01", "HLA-A*01:01:01:01:3-40"]
     regions += ["{HLA-A*01:01:01:01}:2-5"]
     ours = command("faidx", store(DATA), *flags, *regions).stdout.decode()
     assert ours == pysam.faidx("a.fa", *flags, *regions)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +21,11 @@ def progress_bar(label: str, quiet: bool = False) -> Iterator[Progress | None]:
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0  # No thread, since `--jobs` forks.
-    with tqdm(desc=label, unit="B", unit_scale=True, delay=0.3, leave=False, miniters=1) as bar:
+    # On a terminal that reports a size of 0, as some containers' do, tqdm would draw nothing.
+    size: dict[str, Any] = (
+        {} if all(os.get_terminal_size(sys.stderr.fileno())) else {"ncols": 79, "nrows": 23}
+    )
+    with tqdm(desc=label, unit="B", unit_scale=True, delay=0.3, leave=False, miniters=1, **size) as bar:
 
         def show(done: int, total: int | None) -> None:
             bar.total = total

@@ -6,7 +6,7 @@ import re
 from collections.abc import Container
 from typing import Final, NamedTuple
 
-_NUMBER: Final = r"([0-9][0-9,]{0,30}(?:\.[0-9]{0,30})?)([kmg]?)"
+_NUMBER: Final = r"([0-9][0-9,]{0,30}(?:\.[0-9]{0,30})?)([kmg]|e[0-9]{1,2}|)"
 _RANGE: Final = re.compile(rf"(?:{_NUMBER})?(?:-(?:{_NUMBER})?)?", re.IGNORECASE | re.ASCII)
 _EXPONENTS: Final = {"": 0, "k": 3, "m": 6, "g": 9}
 
@@ -46,5 +46,5 @@ def parse_region(text: str, names: Container[str]) -> Region:
 
 def _number(digits: str, suffix: str) -> int:
     whole, _, fraction = digits.replace(",", "").partition(".")
-    scale = _EXPONENTS[suffix.lower()]
+    scale = int(suffix[1:]) if suffix[1:] else _EXPONENTS[suffix.lower()]
     return int(whole + fraction.ljust(scale, "0")[:scale])

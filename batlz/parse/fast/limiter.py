@@ -132,6 +132,15 @@ class Limiter:
             elif length >= _SHORTEST:
                 self._add(position, self._best_end, self._best_distance, self._best_depth + 1)
                 position += length
+                # Sources that were cut into single periods do not show that the text is periodic.
+                period_end = self._base + match_end(
+                    self._text, position - self._base, length, end - self._base
+                )
+                if period_end - position >= 4 * length and _worth_repeating(
+                    length, period_end - position, limit
+                ):
+                    self._repeat(position, period_end, length, distance, limit)
+                    position = period_end
             else:
                 position += 1
 
