@@ -126,7 +126,7 @@ def test_views_travel_to_a_pool(path, method):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize("mmap", [True, False])
 def test_forked_children_use_the_reader_while_a_thread_does(path, mmap):
-    with batlz.open(path, mmap=mmap, cache_size="50K") as reader, ThreadPoolExecutor(1) as pool:
+    with batlz.open(path, mmap=mmap, cache_size="100K") as reader, ThreadPoolExecutor(1) as pool:
         views = views_of(reader)
         busy = pool.submit(exercise, views, 9, 60)
         fork = multiprocessing.get_context("fork")
@@ -161,7 +161,7 @@ def frequent_switches():
 
 
 @pytest.mark.usefixtures("frequent_switches")
-@pytest.mark.parametrize(("source", "cache_size"), [("map", "60K"), ("pread", "400K"), ("object", "256M")])
+@pytest.mark.parametrize(("source", "cache_size"), [("map", "90K"), ("pread", "110K"), ("object", "256M")])
 def test_threads_share_a_reader(path, blob, source, cache_size):
     file = io.BytesIO(blob) if source == "object" else path
     with batlz.open(file, mmap=source != "pread", cache_size=cache_size) as reader:
@@ -178,7 +178,7 @@ def test_threads_share_a_reader(path, blob, source, cache_size):
 @pytest.mark.usefixtures("frequent_switches")
 @pytest.mark.parametrize("mmap", [True, False])
 def test_closing_under_other_threads_gives_right_bytes_or_an_error(path, mmap):
-    reader = batlz.open(path, mmap=mmap, cache_size="60K")
+    reader = batlz.open(path, mmap=mmap, cache_size="100K")
     started = threading.Barrier(4)
 
     def work(seed):
