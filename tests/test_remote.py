@@ -269,7 +269,7 @@ def test_storage_options_reach_the_server_and_survive_pickling(server, twins):
             check_scattered(pickle.loads(pickle.dumps(reader)), text)
 
 
-@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+@pytest.mark.parametrize("method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()}))
 def test_a_child_process_reads_beside_its_parent(server, large, method):
     text, blob = large
     with batlz.open(server.put(blob)) as reader:

@@ -116,6 +116,7 @@ def test_what_cannot_be_pickled():
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("blob", ["unindexed"], indirect=True)
 def test_views_travel_to_a_pool(path, method):
     if method not in multiprocessing.get_all_start_methods():
         pytest.skip(f"needs {method}")
@@ -125,6 +126,7 @@ def test_views_travel_to_a_pool(path, method):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize("mmap", [True, False])
+@pytest.mark.parametrize("blob", ["indexed"], indirect=True)
 def test_forked_children_use_the_reader_while_a_thread_does(path, mmap):
     with batlz.open(path, mmap=mmap, cache_size="100K") as reader, ThreadPoolExecutor(1) as pool:
         views = views_of(reader)

@@ -14,7 +14,9 @@ from batlz.format.walks import parts_of
 # Takes ranges of the file that are about to be fetched.
 Announce = Callable[[Ranges], None]
 
-_RECENT: Final = 32 << 20  # A Scanner keeps at least this much of what it has read.
+_RECENT: Final = (
+    32 << 20
+)  # A Scanner keeps at least this much text, and a remote file this much of its pages.
 
 
 class Prefetcher:
@@ -25,6 +27,7 @@ class Prefetcher:
         self._dictionaries = dictionaries
         self._announce = announce
         self._walked = 0, 0  # What the latest calls covered, if each went on from the one before.
+        self._walked_pages = 0  # The bytes announced since that began.
 
     def prefetch(self, ranges: Ranges) -> None:
         """Announce the pages that ranges of parsed bytes need: one hop of all of them at a time."""
@@ -45,8 +48,12 @@ class Prefetcher:
     def _at_hand(self, start: int, end: int) -> tuple[int, int]:
         """Return a range in which sources need not be followed: this one, and what led up to it."""
         low, high = self._walked
-        self._walked = walked = (max(low, start - _RECENT) if start == high else start), end
-        return walked
+        if start != high:
+            low, self._walked_pages = start, 0
+        elif self._walked_pages > _RECENT:
+            low = max(low, start - _RECENT)
+        self._walked = low, end
+        return low, end
 
     def _announce_pages(self, trees: list[Tree], ranges: Ranges) -> None:
         """Announce the pages that meet sorted ranges and are not in the cache, a level at a time."""
@@ -59,7 +66,9 @@ class Prefetcher:
             ]
             refs = [node.ref(index) for _, node, index, _, _ in wanted if node.children[index] is None]
             if refs:
-                self._announce(sorted({(ref.offset, ref.offset + ref.size) for ref in refs}))
+                pages = sorted({(ref.offset, ref.offset + ref.size) for ref in refs})
+                self._walked_pages += sum(end - start for start, end in pages)
+                self._announce(pages)
             level = [
                 (tree, cast(IndexPage, tree.child(node, index)), start, end)
                 for tree, node, index, start, end in wanted
