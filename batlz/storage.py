@@ -81,9 +81,14 @@ class OwnFile(FileObject):
         self.location = location
 
     def _read(self, offset: int, size: int) -> bytes:
-        if hasattr(os, "pread"):
+        if not hasattr(os, "pread"):
+            return super()._read(offset, size)
+        try:
             return os.pread(self._file.fileno(), size, offset)
-        return super()._read(offset, size)
+        finally:
+            # If another thread closed it meanwhile, the descriptor may have been another file's by then.
+            if self._file.closed:
+                raise ValueError("I/O operation on a closed batlz file")
 
     def close(self) -> None:
         self._file.close()

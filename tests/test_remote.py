@@ -317,6 +317,13 @@ def test_closed_and_dropped_readers_give_their_connections_back(server, twins):
     assert psutil.Process().num_fds() <= before
 
 
+def test_closing_during_a_request(server, twins):
+    reader = batlz.open(server.put(twins[1]))
+    server.before_reply = reader.close
+    with pytest.raises(ValueError, match="closed batlz file"):
+        reader.read(300_000, 1)
+
+
 def test_the_command_reports_a_status_in_one_line(server):
     url = server.put(b"") + "-missing"
     assert refusal("info", url) == f"batlz: {url}: the server answered 404 Not Found"

@@ -198,6 +198,15 @@ def test_closing_under_other_threads_gives_right_bytes_or_an_error(path, mmap):
             future.result()
 
 
+@pytest.mark.skipif(not hasattr(os, "pread"), reason="needs pread")
+def test_a_close_just_before_pread(path, monkeypatch):
+    reader = batlz.open(path, mmap=False)
+    pread = os.pread
+    monkeypatch.setattr(os, "pread", lambda *args: reader.close() or pread(*args))
+    with pytest.raises(ValueError, match="closed batlz file"):
+        reader.read(0, 1)
+
+
 def test_ten_thousand_opens_leak_nothing():
     text = history_text(5, 300)
     with batlz.open("a.batlz", "w", lines=True) as writer:

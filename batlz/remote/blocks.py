@@ -94,8 +94,7 @@ class Blocks(Storage):
 
     def _gather(self, numbers: Iterable[int]) -> dict[int, bytes]:
         """Return at least these blocks, unless `_copy` has taken over."""
-        if self._closed:
-            raise ValueError("I/O operation on a closed batlz file")
+        self._check_open()
         found: dict[int, bytes] = {}
         missing: Ranges = []
         for number in numbers:
@@ -111,7 +110,13 @@ class Blocks(Storage):
                     found.update(self._keep(start, reply.data))
             except RangesIgnored:
                 self._take_copy()
+            finally:
+                self._check_open()  # Closing in another thread breaks off the requests.
         return found
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise ValueError("I/O operation on a closed batlz file")
 
     def _plan(self, missing: Ranges) -> Ranges:
         """Join neighbours, read ahead, and cut the result into requests of bounded size."""
