@@ -22,21 +22,21 @@ def files():
     store(DATA)
 
 
-def on_terminal(*args, stream):
-    """Run the command with one of its streams on a terminal, and return its status and what that showed."""
-    ours, theirs = pty.openpty()
-    streams = {
-        "stdin": subprocess.DEVNULL,
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.PIPE,
-        stream: theirs,
-    }
-    done = subprocess.run([*COMMAND, *args], **streams, timeout=60)
-    os.write(theirs, b".")
-    shown = os.read(ours, 1 << 16)
+def shown_on(ours, theirs):
+    """Close a pseudo-terminal, and return what was written to it."""
+    os.write(theirs, b"THE END")
+    shown = b""
+    while not shown.endswith(b"THE END"):
+        shown += os.read(ours, 1 << 16)
     os.close(ours)
     os.close(theirs)
-    return done, shown[:-1]
+    return shown.removesuffix(b"THE END")
+
+
+def on_terminal(*args):
+    ours, theirs = pty.openpty()
+    done = subprocess.run([*COMMAND, *args], stdout=theirs, stderr=subprocess.PIPE, timeout=60)
+    return done, shown_on(ours, theirs)
 
 
 def test_convert_ends_with_one_line_and_keeps_its_input():
@@ -140,27 +140,24 @@ def test_a_full_output_gives_one_line():
 def test_no_binary_goes_to_a_terminal():
     store(b"\0\1\2", "binary.batlz")
     for args in (["convert", "text", "-o", "-"], ["cat", "binary.batlz"]):
-        done, shown = on_terminal(*args, stream="stdout")
+        done, shown = on_terminal(*args)
         assert done.returncode == 1 and b"terminal" in done.stderr and shown == b""
-    assert on_terminal("cat", "a.batlz", "--length", "3", stream="stdout")[1] == DATA[:3]
+    assert on_terminal("cat", "a.batlz", "--length", "3")[1] == DATA[:3]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_progress_shows_on_a_terminal_and_an_interrupt_leaves_the_old_file(number):
     ours, theirs = pty.openpty()
     args = [*COMMAND, "convert", "-", "-o", "a.batlz", "-f"]
-    with subprocess.Popen(args, stdin=subprocess.PIPE, stderr=theirs) as convert:
+    with subprocess.Popen(args, stdin=subprocess.PIPE, stderr=theirs, bufsize=0) as convert:
         for _ in range(600):
             convert.stdin.write(DATA)
             if select.select([ours], [], [], 0.05)[0]:
                 break
         convert.send_signal(number)
-        assert convert.wait() == 128 + number
-        convert.stdin.raw.close()
-    os.write(theirs, b".")
-    shown = os.read(ours, 1 << 16)
-    os.close(ours)
-    os.close(theirs)
+        convert.stdin.close()  # Ctrl-C ends the whole pipeline, and that end must not pass for the input's.
+        assert convert.wait(60) == 128 + number
+    shown = shown_on(ours, theirs)
     assert b"convert" in shown and b"Traceback" not in shown
     assert batlz.open("a.batlz")[:] == DATA and sorted(os.listdir()) == ["a.batlz", "text"]
 

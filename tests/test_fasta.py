@@ -154,7 +154,8 @@ def test_faidx_prints_what_samtools_prints(flags):
     regions += ["seq3:5000-5001", "seq3:1k-1.1e3", "HLA-A*01:01:01:01", "HLA-A*01:01:01:01:3-40"]
     regions += ["{HLA-A*01:01:01:01}:2-5"]
     ours = command("faidx", store(DATA), *flags, *regions).stdout.decode()
-    assert ours == pysam.faidx("a.fa", *flags, *regions)
+    pysam.faidx("-o", "theirs", "a.fa", *flags, *regions, catch_stdout=False)
+    assert ours == Path("theirs").read_text()
 
 
 def test_faidx_names_a_bad_region():

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import batlz
 
 T = TypeVar("T")
+BATCH = 200
 
 
 def timed(work: Callable[..., T], *args: Any, **options: Any) -> tuple[float, T]:
@@ -26,11 +27,16 @@ def timed(work: Callable[..., T], *args: Any, **options: Any) -> tuple[float, T]
 
 def time_each(call: Callable[..., T], requests: Sequence[tuple[Any, ...]], truth: Callable[..., T]) -> float:
     """Return the seconds a request. The answers are checked afterwards, outside the time."""
-    started = time.perf_counter()
-    answers = [call(*request) for request in requests]
-    seconds = time.perf_counter() - started
-    for request, answer in zip(requests, answers, strict=True):
-        check(answer == truth(*request), f"the answer to {request}")
+    seconds = 0.0
+    # Small batches, so that the time is not that of taking fresh memory to keep all the answers.
+    for first in range(0, len(requests), BATCH):
+        batch = requests[first : first + BATCH]
+        started = time.perf_counter()
+        answers = [call(*request) for request in batch]
+        seconds += time.perf_counter() - started
+        for request, answer in zip(batch, answers, strict=True):
+            check(answer == truth(*request), f"the answer to {request}")
+        answers.clear()
     return seconds / len(requests)
 
 
