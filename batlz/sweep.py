@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import random
+import statistics
 import time
 import warnings
 from collections.abc import Iterable, Iterator
@@ -17,7 +18,8 @@ from batlz.reader import Reader
 from batlz.settings import DEFAULT_LEVEL, DEFAULT_WINDOW, Settings, choose_settings
 
 READ_SIZE: Final = 100
-_READS: Final = 2000
+_BATCHES: Final = 40
+_BATCH_READS: Final = 250
 
 
 class Row(NamedTuple):
@@ -30,7 +32,7 @@ class Row(NamedTuple):
     file_bytes: int
     longest_chain: int
     mean_chain: float
-    read_us: float  # The mean time of a warm read of READ_SIZE bytes, in microseconds.
+    read_us: float  # The time of a warm read of READ_SIZE bytes, in microseconds.
     parse_seconds: float  # Writing the file included.
     chain_histogram: list[int]
 
@@ -95,13 +97,18 @@ def sweep(text: bytes, runs: list[Settings], progress: Progress | None = None) -
 
 
 def _time_reads(reader: Reader, text: bytes) -> float:
-    """Return the mean seconds of a read at a new offset, after as many others. Each is checked."""
+    """Return the seconds of a read at a new offset. Each read is checked.
+
+    The first half of the batches warms the cache. Of the rest the median counts, since a batch is so short
+    that any other process can spoil it.
+    """
     rng = random.Random(0)
-    for _ in range(2):
-        offsets = [rng.randrange(len(text)) for _ in range(_READS)]
+    seconds = []
+    for _ in range(_BATCHES):
+        offsets = [rng.randrange(len(text)) for _ in range(_BATCH_READS)]
         began = time.perf_counter()
         pieces = [reader.read(offset, READ_SIZE) for offset in offsets]
-        seconds = time.perf_counter() - began
+        seconds.append(time.perf_counter() - began)
         if pieces != [text[offset : offset + READ_SIZE] for offset in offsets]:
             raise BatlzError("a read gave other bytes than were written: this is a bug in batlz")
-    return seconds / _READS
+    return statistics.median(seconds[_BATCHES // 2 :]) / _BATCH_READS

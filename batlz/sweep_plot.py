@@ -18,7 +18,7 @@ try:
 except ImportError as error:
     raise ImportError("plots need matplotlib: pip install 'batlz[plot]'") from error
 
-_COLUMNS: Final = 3
+_MOST_COLUMNS: Final = 4
 _MOST_HISTOGRAMS: Final = 5  # In one panel.
 
 
@@ -33,8 +33,8 @@ def image_format(path: str) -> str:
 def draw(rows: Sequence[Row], title: str) -> Figure:
     """Return one figure: the costs against c above, and a panel of histograms for each parser below."""
     by_parser = {row.parser: [other for other in rows if other.parser == row.parser] for row in rows}
-    columns = 2 if len(by_parser) == 4 else min(len(by_parser), _COLUMNS)
-    lines = -(-len(by_parser) // columns)
+    lines = -(-len(by_parser) // _MOST_COLUMNS)
+    columns = -(-len(by_parser) // lines)
     figure = Figure(figsize=(12, 3.8 + 2.6 * lines), layout="constrained")
     figure.suptitle(title, parse_math=False)
     grid = figure.add_gridspec(2, 1, height_ratios=[3.8, 2.6 * lines])
@@ -72,8 +72,7 @@ def _draw_costs(figure: SubFigure, by_parser: dict[str, list[Row]]) -> None:
             axes.yaxis.set_minor_formatter(NullFormatter())
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         axes.grid(alpha=0.3)
-        if number == 1:
-            axes.legend(fontsize="small")
+    axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _draw_histograms(axes: Axes, runs: list[Row]) -> None:
@@ -90,5 +89,5 @@ def _draw_histograms(axes: Axes, runs: list[Row]) -> None:
             label="no bound" if run.c is None else f"c = {run.c}",
         )
     axes.set(title=runs[0].parser, xlabel="chain length", ylabel="% of bytes")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.legend(fontsize="small")
