@@ -68,6 +68,13 @@ def test_the_window_shrinks_rather_than_hold_too_many_phrases(monkeypatch):
     assert batlz.decompress(blob) == data and len(blob) > roomy
 
 
+def test_text_made_of_short_repeats():
+    """Such as a list of hashes: no match is long, and zstd could not find them within a page."""
+    rng = random.Random(1)
+    data = b"".join(rng.choices([rng.randbytes(32) for _ in range(5000)], k=60_000))
+    assert len(batlz.compress(data)) < len(data) / 3
+
+
 @pytest.mark.parametrize("c", [1, 2, 32])
 @pytest.mark.parametrize("period", [b"\0", b"abc", bytes(range(200))], ids=len)
 def test_periodic_text_takes_few_phrases(c, period):

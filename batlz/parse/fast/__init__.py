@@ -30,6 +30,7 @@ class FastParser(StreamParser):
         self._window_size = window_size
         self._segment = min(_SEGMENT, max(window_size // 4, 4096))
         self._matcher = Matcher(effort)
+        self._may_copy = c != 0
         bound = DEEPEST if c is None else min(c, DEEPEST)
         self._limiter = Limiter(bound, Parsed(self._window.start))
         # The limiter knows only a bound for each phrase, and a file without c must state the exact longest.
@@ -64,8 +65,9 @@ class FastParser(StreamParser):
         parsed = self._limiter.parsed
         first = len(parsed.starts)
         self._matcher.allow_slots(self._most_slots())
-        self._matcher.match(text, base, begin - base, len(text))
-        self._limiter.place(text, base, self._matcher)
+        if self._may_copy:
+            self._matcher.match(text, base, begin - base, len(text))
+            self._limiter.place(text, base, self._matcher)
 
         # Copies come after an empty one, which stands for the segment's first run.
         columns = parsed.starts[first:], parsed.ends[first:], parsed.distances[first:]

@@ -30,7 +30,7 @@ _LEAST_LIMIT: Final = 2
 
 @final
 class Limiter:
-    """Adds a matcher's copies to `parsed`, whole or in pieces, with no chain longer than `bound`."""
+    """Adds a matcher's copies to `parsed`, whole or in pieces, with no chain longer than `bound` (1 up)."""
 
     def __init__(self, bound: i64, parsed: Parsed) -> None:
         self.parsed = parsed
@@ -53,7 +53,7 @@ class Limiter:
             distance = matcher.distances[index]
             start = max(base + matcher.starts[index], self._floor + distance)
             end = base + matcher.ends[index]
-            if end - start >= _SHORTEST and self._bound > 0:
+            if end - start >= _SHORTEST:
                 self._place(start, end, distance)
         self._text = b""
 

@@ -25,8 +25,10 @@ _RECENT: Final = 4
 _RECENT_REACH: Final = 16  # Recent distances are tried at every position this close to the last copy.
 _TRIED: Final = 16
 _NEW_TEXT: Final = 48  # A longer run is new text, not an edit.
-_BARREN: Final = 8192  # In a longer run, only the rarest sample is taken.
+_BARREN: Final = 8192  # After this much without a match, only the rarest sample is taken.
 _RAREST: Final = 6
+_NO_CHANCE: Final = 20  # A shorter match may be chance, in DNA for one.
+_STREAK: Final = 4
 _DROUGHT: Final = 512
 _SPARSE_STRIDE: Final = 16384
 
@@ -60,6 +62,8 @@ class Matcher:
         self._tried = vec[i64]([0] * _TRIED)
         self._tried_until = vec[i64]([0] * _TRIED)
         self._credit: i64 = 0  # Bytes that may still be compared backward.
+        self._passed_end: i64 = 0
+        self._streak: i64 = 0
         self._best_score: i64 = _NO_SCORE
         self._best_start: i64 = 0
         self._best_end: i64 = 0
@@ -73,6 +77,7 @@ class Matcher:
     def match(self, text: bytes, base: i64, begin: i64, end: i64) -> None:
         """Find the copies in text[begin:end]. The text's first byte has position `base` in the whole."""
         self.count = 1
+        self._passed_end = 0
         self.starts[0] = begin
         self.ends[0] = begin
         contexts = self._contexts
@@ -91,7 +96,7 @@ class Matcher:
                 if gap >= 0:
                     if gap < _RECENT_REACH:
                         self._try_recent(text, position, end)
-                    elif gap in (_NEW_TEXT, _BARREN):
+                    elif gap == _NEW_TEXT:
                         limit = self._sample_limit(gap)
                 if position <= last:
                     hashed = context_hash(text, position)
@@ -101,6 +106,8 @@ class Matcher:
                     if position == sampled or position - sampled > _DROUGHT:
                         for way in range(contexts.exchange(hashed, base + position)):
                             self._consider(text, position, contexts.distances[way], end)
+                        if gap > _NEW_TEXT:
+                            limit = self._sample_limit(min(gap, max(_NEW_TEXT, position - self._passed_end)))
                         if gap >= _RECENT_REACH and self._best_score != _NO_SCORE:
                             self._try_recent(text, position, end)
                 if gap >= -1 and self._best_score != _NO_SCORE:
@@ -168,7 +175,9 @@ class Matcher:
         start = match_start(text, position, distance, max(self.ends[0], reached - self._credit))
         if start < reached:
             self._credit -= reached - start
-        if end - start < (self._shortest_alone if start - reached > _NEW_TEXT else CONTEXT):
+        if end - start < CONTEXT:
+            return
+        if start - reached > _NEW_TEXT and end - start < self._shortest_alone and self._pass_over(start, end):
             return
 
         # Keep every copy so far, or drop the last ones and store what they leave uncovered.
@@ -192,6 +201,15 @@ class Matcher:
             self._best_distance = distance
             self._best_kept = best_kept
             self._best_cost = cost
+
+    def _pass_over(self, start: i64, end: i64) -> bool:
+        """Leave a short match in new text to zstd, unless the text turns out to be made of such matches."""
+        if end - start < _NO_CHANCE:
+            return True
+        if end > self._passed_end + CONTEXT:
+            self._streak = self._streak + 1 if start <= self._passed_end + CONTEXT else 0
+            self._passed_end = end
+        return self._streak < _STREAK
 
     def _copy_cost(self, distance: i64) -> i64:
         """Estimate the bits of a phrase, which codes its distance against the recent ones if it can."""
