@@ -116,7 +116,8 @@ class Stored:
         return self.storage.size, self.summary.checksum, self.directory.checksum
 
     def _tree(self, name: str, decode: Decode) -> Tree:
-        return Tree(self.directory.section(name), self.storage.fetch, self.cache, decode)
+        storage = self.storage
+        return Tree(self.directory.section(name), storage.fetch, self.cache, decode, storage.check_unchanged)
 
 
 def open_stored(file: PathName | IO[bytes], access: Access) -> Stored:

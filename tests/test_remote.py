@@ -232,8 +232,16 @@ def test_a_change_that_no_header_shows(server, twins):
     server.etags = False
     with batlz.open(server.put(old)) as reader:
         server.put(new)
-        with pytest.raises(batlz.CorruptFileError, match="fails its checksum"):
+        with pytest.raises(batlz.BatlzError, match="the file changed while it was open"):
             check_scattered(reader, text)
+
+
+def test_damage_is_not_taken_for_a_change(server, twins):
+    text, old, _ = twins
+    with batlz.open(server.put(old[:100_000] + bytes(400_000) + old[500_000:])) as reader:
+        with pytest.raises(batlz.CorruptFileError, match="fails its checksum"):
+            reader.read(300_000, 1)
+        assert reader[:9] == text[:9]
 
 
 def test_a_file_that_changes_while_it_is_being_opened(server, twins):

@@ -138,9 +138,19 @@ class IndexPage(DividedPage):
 
 @final
 class Tree:
-    """Reads a section. `decode` turns a checked page into its form in memory."""
+    """Reads a section. `decode` turns a checked page into its form in memory.
 
-    def __init__(self, section: Section, fetch: Fetch, cache: Cache, decode: Decode) -> None:
+    `check_unchanged` is called when a page fails its checksum, and may raise a truer cause than damage.
+    """
+
+    def __init__(
+        self,
+        section: Section,
+        fetch: Fetch,
+        cache: Cache,
+        decode: Decode,
+        check_unchanged: Callable[[], None] | None = None,
+    ) -> None:
         self.name = section.name
         self.span: i64 = section.span
         self.second: i64 = section.second
@@ -150,6 +160,7 @@ class Tree:
         self._fetch = fetch
         self._cache = cache
         self._decode = decode
+        self._check_unchanged = check_unchanged
 
     def page(self, position: i64) -> Page:
         """Return the page that holds a position in the first measure."""
@@ -191,6 +202,8 @@ class Tree:
         if len(data) != ref.size:
             raise PageError(f"{self._describe(ref)} is missing: the file was cut short while open")
         if crc32(data) != ref.checksum:
+            if self._check_unchanged is not None:
+                self._check_unchanged()
             raise PageError(f"{self._describe(ref)} is damaged: it fails its checksum")
         return data
 

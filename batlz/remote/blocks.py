@@ -85,6 +85,15 @@ class Blocks(Storage):
         # Any more would push the first out of the cache before their use.
         self._gather(numbers[: CACHE_SIZE // BLOCK // 2])
 
+    def check_unchanged(self) -> None:
+        if self._changed:
+            raise self._origin.changed()
+        if not self._copy:
+            try:
+                self._check_end()
+            except RangesIgnored:
+                self._take_copy()
+
     def close(self) -> None:
         self._closed = True
         self._blocks = OrderedDict()
@@ -147,18 +156,16 @@ class Blocks(Storage):
     def _request(self, ranges: Ranges) -> list[Reply]:
         if self._changed:
             raise self._origin.changed()
-        last = [(self.size - _FINGERPRINT, self.size)]
-        if self._stamp is None:
-            *replies, end = self._origin.read(ranges + last, self.size)
-            self._compare(end.data)
-            return replies
         replies = self._origin.read(ranges, self.size)
+        # A file that was only touched, or comes from another mirror, has a new stamp too.
         if any(reply.stamp != self._stamp for reply in replies):
-            # A file that was only touched, or comes from another mirror, has a new stamp too.
-            (end,) = self._origin.read(last, self.size)
-            self._compare(end.data)
-            self._stamp = end.stamp
+            self._check_end()
         return replies
+
+    def _check_end(self) -> None:
+        (end,) = self._origin.read([(self.size - _FINGERPRINT, self.size)], self.size)
+        self._compare(end.data)
+        self._stamp = end.stamp
 
     def _take_copy(self) -> None:
         with self._origin.lock:

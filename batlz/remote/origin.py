@@ -16,7 +16,7 @@ from batlz.storage import Storage, spool
 
 class Reply(NamedTuple):
     data: bytes
-    # Replies with equal stamps come from the same content. None promises nothing.
+    # If two replies differ in this, the file may have changed between them.
     stamp: object
 
 
