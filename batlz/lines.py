@@ -11,7 +11,7 @@ from batlz.errors import CorruptFileError
 from batlz.format.newlines import NewlineBuilder, NewlinePage, after_newlines, count_newlines
 from batlz.format.packing import Packer
 from batlz.format.scratch import Scratch
-from batlz.format.text import Text
+from batlz.format.text import BATCH, Text
 from batlz.format.tree import Tree
 from batlz.stored import Stored
 
@@ -49,9 +49,13 @@ class Lines(Sequence[bytes]):
         """Return a batch of lines. A PyTorch DataLoader calls this."""
         index = self._index()
         numbers = [index.checked(key) for key in keys]
-        if self._stored.storage.remote:
-            self._stored.text.expect([index.surroundings(number)[:2] for number in numbers])
-        return [index.line(number) for number in numbers]
+        lines: list[bytes] = []
+        for first in range(0, len(numbers), BATCH):
+            batch = numbers[first : first + BATCH]
+            if self._stored.storage.remote:
+                self._stored.text.expect([index.surroundings(number)[:2] for number in batch])
+            lines += map(index.line, batch)
+        return lines
 
     def __iter__(self) -> Iterator[bytes]:
         self._stored.text.check_open()

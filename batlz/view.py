@@ -7,7 +7,7 @@ from typing import Any, SupportsIndex, overload
 from mypy_extensions import i64, mypyc_attr
 
 from batlz.errors import PositionError
-from batlz.format.text import Text
+from batlz.format.text import BATCH, Text
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -45,10 +45,11 @@ class View:
         sizes = _as_list(lengths) if isinstance(lengths, Iterable) else [lengths] * len(starts)
         if len(starts) != len(sizes):
             raise ValueError(f"there are {len(starts)} offsets but {len(sizes)} lengths")
-        if text.prefetch is not None:
-            text.expect([_range(self, starts[index], sizes[index]) for index in range(len(starts))])
         found: list[bytes] = []
         for index in range(len(starts)):
+            if text.prefetch is not None and index % BATCH == 0:
+                stop = min(len(starts), index + BATCH)
+                text.expect([_range(self, starts[other], sizes[other]) for other in range(index, stop)])
             start, end = _range(self, starts[index], sizes[index])
             found.append(text.read(start, end))
         return found

@@ -82,7 +82,7 @@ def test_a_few_reads_fetch_a_small_part(server, large):
 
 def test_read_many_merges_neighbouring_pages(server, large):
     text, blob = large
-    offsets = scattered(text, 2000)
+    offsets = scattered(text, 5000)
     with batlz.open(server.put(blob)) as reader:
         assert reader.read_many(offsets, 100) == [text[offset : offset + 100] for offset in offsets]
     assert len(server.requests) < 15
@@ -100,7 +100,7 @@ def test_the_requests_of_a_batch_are_in_flight_together(server, large):
 def test_a_batch_of_lines_is_fetched_together(server, large):
     text, blob = large
     lines = io.BytesIO(text).readlines()
-    numbers = scattered(lines, 1500)
+    numbers = scattered(lines, 3000)
     with batlz.open(server.put(blob)) as reader:
         assert reader.lines.__getitems__(numbers) == [lines[number] for number in numbers]
     assert len(server.requests) < 25

@@ -11,6 +11,7 @@ from batlz.format.resolver import LONG_READ, Resolver
 from batlz.format.walks import stretch
 
 CHUNK: Final = 1 << 20
+BATCH: Final = 2048  # The most reads to `expect` at once, so that their pages fit in a remote file's cache.
 
 _HISTORY: Final = 64 << 20
 
