@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import os
 import stat
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Final
@@ -29,12 +30,12 @@ def extract(
     """Check all names first, so that a refusal writes nothing. Then each file appears whole or not at all."""
     selected = _selection(Members(stored), names)
     target = _Target(os.fsencode(folder), force)
-    links = {_parts(member) for member in selected() if member.kind == "link"}
+    links = _Links(_parts(member) for member in selected() if member.kind == "link")
     tally = Tally(progress, 0)
     unsafe = []
     for member in selected():
         parts = _parts(member)
-        if _leaves(member, parts) or any(parts[:size] in links for size in range(1, len(parts))):
+        if _leaves(member, parts) or links.lie_above(parts):
             unsafe.append(member.name)
         else:
             target.check(parts, member.kind == "folder")
@@ -68,10 +69,11 @@ def _selection(members: Members, names: Iterable[str] | None) -> Callable[[], It
     if names is None:
         return members.everything
     wanted = {name.rstrip("/") for name in ([names] if isinstance(names, str) else names)}
+    sizes = {len(name) for name in wanted}
 
     def matches(member: Member) -> set[str]:
-        parts = member.name.split("/")
-        return wanted.intersection("/".join(parts[:size]) for size in range(1, len(parts) + 1))
+        path = member.name + "/"
+        return wanted.intersection(path[:size] for size in sizes if path.startswith("/", size))
 
     for name in sorted(wanted.difference(*filter(None, map(matches, members.everything())))):
         raise KeyError(f"no member or folder is named {name!r}")
@@ -86,6 +88,21 @@ def _parts(member: Member) -> Parts:
 def _leaves(member: Member, parts: Parts) -> bool:
     foreign = os.sep != "/" and any(b"\\" in part or b":" in part for part in parts)
     return b".." in parts or foreign or (not parts and member.kind != "folder")
+
+
+class _Links:
+    """Looking up each folder of a name in a set would take time quadratic in the name's length."""
+
+    def __init__(self, links: Iterable[Parts]) -> None:
+        self._topmost: list[bytes] = []
+        for path in sorted(b"/".join(parts) + b"/" for parts in links):
+            if not self._topmost or not path.startswith(self._topmost[-1]):
+                self._topmost.append(path)
+
+    def lie_above(self, parts: Parts) -> bool:
+        path = b"/".join(parts)
+        index = bisect_right(self._topmost, path)
+        return index > 0 and path.startswith(self._topmost[index - 1])
 
 
 class _Target:

@@ -156,6 +156,26 @@ batlz.open(sys.argv[1]).extract("out", progress=progress)
 
 
 @linux_only
+def test_extract_checks_names_of_32000_folders_in_linear_time():
+    with batlz.open("a.batlz", "w") as writer:
+        for link in "a", "a/a", "a/0", "a-b":
+            writer.add_link(link, "elsewhere")
+        for number in range(50):
+            writer.add("a/" * 32_000 + str(number), b"")
+        writer.add("a.txt", b"beside the link")
+    script = """
+reader = batlz.open("a.batlz")
+reader.extract("out", ["a.txt"])
+try:
+    reader.extract("out", force=True)
+except batlz.BatlzError as error:
+    print(str(error)[-11:])
+"""
+    assert output_of(script) == "and 47 more\n"
+    assert [path.name for path in Path("out").iterdir()] == ["a.txt"]
+
+
+@linux_only
 def test_verify_streams():
     assert output_of("batlz.cli.main(['verify', sys.argv[1]])", merged(256 << 20)) == "a.batlz: OK\n"
 
