@@ -37,8 +37,6 @@ def temporary(request, monkeypatch):
 def trial(request, tmp_path, temporary):
     trial = kill.Trial(tmp_path, request.param, OLD, NEW)
     trial.prepare()
-    trial.write()  # Imports happen here, and not in each child.
-    trial.prepare()
     return trial
 
 

@@ -189,3 +189,9 @@ def test_without_a_map_a_file_cut_while_open_raises(large, kept):
         for read in lambda: reader.read(1_780_000, 100), lambda: reader.metadata, reader.verify:
             with pytest.raises(CorruptFileError, match="cut short"):
                 read()
+
+
+def test_sequences_outlive_their_layout():
+    blob = forge.every_section()
+    reader = batlz.open(io.BytesIO(flipped(blob, pages_of(blob, "layout")[0].offset)))
+    assert reader.fasta.fetch("one") == "ACGTACGTACGTAC"

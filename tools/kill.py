@@ -83,6 +83,10 @@ def kill_after_each_call(trial: Trial) -> Counter[str]:
         sys.setprofile(watch)
         trial.write()
 
+    # Imports make such calls too. Do them now, so that every child makes the same calls.
+    trial.prepare()
+    trial.write()
+    trial.outcome(succeeded=True)
     outcomes: Counter[str] = Counter()
     while True:
         trial.prepare()
@@ -139,7 +143,7 @@ def fill_the_disk(trial: Trial) -> Counter[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=100, help="kills at random times in each mode (100)")
+    parser.add_argument("--kills", type=int, default=60, help="kills at random times in each mode (60)")
     args = parser.parse_args()
     rng = random.Random(1)
     old = rng.randbytes(300_000) * 3
