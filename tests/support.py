@@ -1,6 +1,7 @@
 """Seeded texts of the kinds that batlz is for, and a way to run the command."""
 
 import random
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -123,3 +124,20 @@ def replay(phrases):
         chains += [0] * run
     assert next(literals, None) is None
     return bytes(text), chains
+
+
+def code_blocks(page):
+    """Return the language and code of each block in a page of the manual."""
+    return re.findall(r"^```(\w*)\n(.*?)^```$", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def printed_by(code):
+    Path("example.py").write_text(code)
+    done = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()
+
+
+def promised_output(code):
+    """A comment after a `print` is what it must print."""
+    return re.findall(r"print\(.*\)  # (.*)", code)

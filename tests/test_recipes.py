@@ -1,19 +1,17 @@
-"""Runs each code block of docs/pipelines.md. A comment after a `print` is what it must print."""
+"""Runs each code block of docs/pipelines.md."""
 
 import os
 import re
 import shlex
-import subprocess
-import sys
 from importlib import metadata, util
 from pathlib import Path
 
 import pytest
 from server import Server
-from support import ROOT, command
+from support import ROOT, code_blocks, command, printed_by, promised_output
 
 PAGE = (ROOT / "docs/pipelines.md").read_text()
-BLOCKS = re.findall(r"^```(\w*)\n(.*?)^```$", PAGE, re.DOTALL | re.MULTILINE)
+BLOCKS = code_blocks("docs/pipelines.md")
 
 # All that a DataLoader asks of a map-style dataset.
 STAND_IN = """
@@ -29,13 +27,6 @@ def DataLoader(dataset, batch_size, shuffle, num_workers, collate_fn):
 
 def heading_of(block):
     return re.findall(r"^#+ (.*)", PAGE[: PAGE.index(block[1])], re.MULTILINE)[-1]
-
-
-def run_script(code):
-    Path("recipe.py").write_text(code)
-    done = subprocess.run([sys.executable, "recipe.py"], capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.splitlines()
 
 
 @pytest.mark.parametrize("block", BLOCKS[1:], ids=heading_of)
@@ -60,4 +51,4 @@ def test_recipe(block):
         url = server.put(Path("corpus.batlz").read_bytes())
         code = code.replace("https://example.com/corpus.batlz", url)
         assert "https://" not in code
-        assert run_script(code) == re.findall(r"print\(.*\)  # (.*)", code) != []
+        assert printed_by(code) == promised_output(code) != []
