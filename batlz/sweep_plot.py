@@ -16,7 +16,9 @@ try:
     from matplotlib.figure import Figure, SubFigure
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 except ImportError as error:
-    raise ImportError("plots need matplotlib: pip install 'batlz[plot]'") from error
+    raise ImportError(
+        "plots need matplotlib: install the extra batlz[plot], or run pip install matplotlib"
+    ) from error
 
 _MOST_COLUMNS: Final = 4
 _MOST_HISTOGRAMS: Final = 5  # In one panel.

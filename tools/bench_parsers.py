@@ -7,20 +7,17 @@ from __future__ import annotations
 
 import argparse
 import math
-import multiprocessing
 import os
 import random
-import resource
-import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Final, NamedTuple
 
 # Read when the libraries below are loaded.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+from measure import in_fresh_process, peak_memory
 from pydivsufsort import divsufsort
 
 import batlz
@@ -93,8 +90,7 @@ def speed(args: argparse.Namespace) -> None:
         sort_seconds = _seconds(divsufsort, path.read_bytes())
         for parser in args.parsers:
             # A process of its own, so that the peak is this parser's.
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                phrases, seconds, peak = pool.submit(_parse_file, path, parser, args.c, args.compact).result()
+            phrases, seconds, peak = in_fresh_process(_parse_file, path, parser, args.c, args.compact)
             print(
                 f"{path.name:12}{parser:10}{phrases:12,}{length / 1e6 / seconds:8.2f}"
                 f"{seconds / sort_seconds:8.1f}{peak / length:12.1f}",
@@ -108,8 +104,7 @@ def _parse_file(path: Path, parser: str, c: int, compact: bool | None) -> tuple[
     began = time.process_time()
     phrases = len(parse(parser, text, c, compact=compact))
     seconds = time.process_time() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return phrases, seconds, peak if sys.platform == "darwin" else peak * 1024
+    return phrases, seconds, peak_memory()
 
 
 def _seconds(function: Callable[..., object], *arguments: object) -> float:
