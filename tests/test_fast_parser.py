@@ -68,6 +68,17 @@ def test_the_window_shrinks_rather_than_hold_too_many_phrases(monkeypatch):
     assert batlz.decompress(blob) == data and len(blob) > roomy
 
 
+def test_related_genomes():
+    """The first costs little over two bits a base, and one that differs at every 25th base far less."""
+    rng = random.Random(1)
+    first = bytes(rng.choices(b"ACGT", k=200_000))
+    second = bytes(
+        rng.choice(b"ACGT".replace(bytes([base]), b"")) if rng.random() < 0.04 else base for base in first
+    )
+    alone = len(batlz.compress(first))
+    assert alone < 2.15 * len(first) / 8 and len(batlz.compress(first + second)) < 1.6 * alone
+
+
 def test_text_made_of_short_repeats():
     """Such as a list of hashes: no match is long, and zstd could not find them within a page."""
     rng = random.Random(1)

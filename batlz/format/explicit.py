@@ -11,7 +11,7 @@ from mypy_extensions import i64
 
 from batlz.errors import CorruptFileError
 from batlz.format.limits import MAX_PAGE
-from batlz.format.packing import UNPACKER, ZSTD_WITH_DICTIONARY, Packer, Unpacker
+from batlz.format.packing import NO_MATCHES, UNPACKER, ZSTD_WITH_DICTIONARY, Packer, Unpacker
 from batlz.format.pages import Page, Ref
 from batlz.format.tree import Tree, TreeBuilder
 
@@ -20,6 +20,7 @@ _FEWEST_PAGES: Final = 8  # With fewer, a dictionary cannot pay for itself.
 _DICTIONARY_SHARE: Final = 32
 _SAMPLE_SHARE: Final = 24  # Bytes of training for each byte of dictionary.
 _TRIAL_PAGES: Final = 8
+_WEIGHING_LEVEL: Final = 16  # From here on zstd weighs a match against the bytes that it replaces.
 _CONTEXT_COST: Final = 200_000  # The memory of a zstd context with a dictionary, apart from that.
 
 
@@ -64,6 +65,7 @@ class ExplicitBuilder:
         self._page_size = page_size
         self._dictionary_size = dictionary_size
         self._plain = Packer(level)
+        self._for_bases = Packer(NO_MATCHES) if level < _WEIGHING_LEVEL else self._plain
         self._waiting: list[bytes] = []
         self._rest = b""
 
@@ -87,10 +89,10 @@ class ExplicitBuilder:
 
     def _write_group(self) -> None:
         pages, self._waiting = self._waiting, []
-        packer, dictionary = self._choose_dictionary(pages)
+        packer, dictionary = self._choose_dictionary([page for page in pages if not _is_bases(page)])
         self._dictionaries.add(dictionary, sum([len(page) for page in pages]))
         for page in pages:
-            self._tree.add(packer.pack(page), len(page))
+            self._tree.add((self._for_bases if _is_bases(page) else packer).pack(page), len(page))
 
     def _choose_dictionary(self, pages: list[bytes]) -> tuple[Packer, bytes]:
         """Return a packer and its packed dictionary, which is empty unless a trial says that it pays."""
@@ -114,3 +116,9 @@ class ExplicitBuilder:
         packer, packed = Packer(self._level, dictionary), self._plain.pack(dictionary)
         saved = without - sum([len(packer.pack(page)) for page in trial])
         return (packer, packed) if saved * len(pages) > len(packed) * len(trial) else none
+
+
+def _is_bases(page: bytes) -> bool:
+    """In DNA, zstd's quick levels take chance matches that cost more than two bits a base."""
+    sample = page[:: len(page) // 256 + 1]
+    return 16 * len(sample.translate(None, b"ACGTUNacgtun")) < len(sample)

@@ -20,6 +20,8 @@ RAW: Final = 0
 ZSTD: Final = 1
 ZSTD_WITH_DICTIONARY: Final = 2
 
+NO_MATCHES: Final = 0  # In place of a zstd level: next to no search, so that only Huffman coding is left.
+
 _OWN_BLOCK: Final = 64  # A shorter stream would not pay for a table.
 
 
@@ -32,7 +34,13 @@ class Packer:
         if shared is not None:
             shared.precompute_compress(level=level)
         self._codec = bytes([ZSTD_WITH_DICTIONARY if dictionary else ZSTD])
-        self._compressor = zstandard.ZstdCompressor(level, dict_data=shared, write_dict_id=False)
+        if level == NO_MATCHES:
+            parameters = zstandard.ZstdCompressionParameters(
+                strategy=zstandard.STRATEGY_FAST, min_match=7, hash_log=6, write_content_size=1
+            )
+            self._compressor = zstandard.ZstdCompressor(compression_params=parameters)
+        else:
+            self._compressor = zstandard.ZstdCompressor(level, dict_data=shared, write_dict_id=False)
 
     def pack(self, data: bytes) -> bytes:
         return self._smaller(data, self._compressor.compress(data))

@@ -23,6 +23,7 @@ from batlz.parse.fast.parsed import Parsed
 _NO_SCORE: Final = -(1 << 40)
 _RECENT: Final = 4
 _RECENT_REACH: Final = 16  # Recent distances are tried at every position this close to the last copy.
+_LATEST_REACH: Final = 256  # And the latest one, this close.
 _TRIED: Final = 16
 _NEW_TEXT: Final = 48  # A longer run is new text, not an edit.
 _BARREN: Final = 8192  # After this much without a match, only the rarest sample is taken.
@@ -96,7 +97,9 @@ class Matcher:
                 if gap >= 0:
                     if gap < _RECENT_REACH:
                         self._try_recent(text, position, end)
-                    elif gap == _NEW_TEXT:
+                    elif gap < _LATEST_REACH:
+                        self._try(text, position, self._recent[0], end)
+                    if gap == _NEW_TEXT:
                         limit = self._sample_limit(gap)
                 if position <= last:
                     hashed = context_hash(text, position)
@@ -154,10 +157,12 @@ class Matcher:
             position += _SPARSE_STRIDE
 
     def _try_recent(self, text: bytes, position: i64, end: i64) -> None:
-        word = read_i64_le(text, position)
         for distance in self._recent:
-            if 0 < distance <= position and read_i64_le(text, position - distance) == word:
-                self._consider(text, position, distance, end)
+            self._try(text, position, distance, end)
+
+    def _try(self, text: bytes, position: i64, distance: i64, end: i64) -> None:
+        if 0 < distance <= position and read_i64_le(text, position - distance) == read_i64_le(text, position):
+            self._consider(text, position, distance, end)
 
     def _consider(self, text: bytes, position: i64, distance: i64, limit: i64) -> None:
         if not 0 < distance <= position:
@@ -177,8 +182,11 @@ class Matcher:
             self._credit -= reached - start
         if end - start < CONTEXT:
             return
-        if start - reached > _NEW_TEXT and end - start < self._shortest_alone and self._pass_over(start, end):
-            return
+        if start - reached > _NEW_TEXT and end - start < self._shortest_alone and distance != self._recent[0]:
+            # Related genomes differ by single bytes, after which a true match goes on.
+            goes_on = match_end(text, end + 1, distance, min(limit, end + CONTEXT)) == end + CONTEXT
+            if not goes_on and self._pass_over(start, end):
+                return
 
         # Keep every copy so far, or drop the last ones and store what they leave uncovered.
         cost = self._costs[kept] + _EXPLICIT_BYTE * max(0, start - reached)
