@@ -112,7 +112,7 @@ def choose_peers(args: argparse.Namespace) -> list[Peer]:
     peers += [Batlz(f"batlz, c = {c}", c=c) for c in args.c]
     peers += [Batlz(f"batlz, cache {size}", as_size(size)) for size in args.cache]
     if not args.quick:
-        peers += [SeekableZstd(4), SeekableZstd(16), SeekableZstd(1024), Bgzip(), Xz(), PlainMap()]
+        peers += [SeekableZstd(4), SeekableZstd(16), SeekableZstd(256), Bgzip(), Xz(), PlainMap()]
     return peers
 
 

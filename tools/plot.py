@@ -14,7 +14,7 @@ STYLES = {
     "batlz, cache": ("batlz, small cache", "#56B4E9", "v"),
     "batlz, ": ("batlz, other c or level", "#56B4E9", "o"),
     "batlz": ("batlz", "#0072B2", "o"),
-    "seekable zstd": ("seekable zstd, 4 KiB to 1 MiB frames", "#D55E00", "s"),
+    "seekable zstd": ("seekable zstd, 4 to 256 KiB frames", "#D55E00", "s"),
     "bgzip": ("bgzip", "#E69F00", "D"),
     "plain mmap": ("plain mmap", "#555555", "^"),
     "zstd --long": ("zstd --long (decodes half the file)", "#009E73", "P"),

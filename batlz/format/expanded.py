@@ -1,8 +1,9 @@
 """Blocks of text that reads pass through so often that they are kept expanded.
 
 Chains converge: most reads of a version history end up in the same few old versions. A read that meets
-a kept block stops there instead of following the rest of its chains. A block is expanded once visits to
-it have cost about what expanding it will, so reads that never meet again lose a small factor at most.
+a kept block stops there instead of following the rest of its chains. A few visits earn an empty slot,
+which can happen once a slot. Taking a filled one needs more visits than expanding costs, so a text far
+larger than the table does not thrash it.
 """
 
 from typing import Final, final
@@ -14,7 +15,7 @@ BLOCK_BITS: Final = 12
 BLOCK: Final = 1 << BLOCK_BITS
 
 _SLOT_COST: Final = BLOCK + 80
-_VISITS: Final = 16
+_VISITS: Final = 5
 _VISITS_TO_EVICT: Final = 256
 
 
