@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import IO, TYPE_CHECKING, Any, Literal, overload
 
+from batlz.binary import as_bytes
 from batlz.errors import SizeLimitError
+from batlz.names import PathName
 from batlz.reader import Reader
 from batlz.settings import (
     DEFAULT,
@@ -19,7 +21,7 @@ from batlz.settings import (
     choose_settings,
     integer,
 )
-from batlz.stored import DEFAULT_CACHE_SIZE, Access, PathName, open_blob, open_stored
+from batlz.stored import DEFAULT_CACHE_SIZE, Access, open_blob, open_stored
 
 if TYPE_CHECKING:
     from batlz.parse.phrases import Phrases
@@ -106,7 +108,6 @@ def compress(
 ) -> bytes:
     """Return the bytes of a whole batlz file that holds a bytes-like object. The options are `open`'s."""
     from batlz.parsing import check_fits
-    from batlz.writer import as_bytes
 
     view = as_bytes(data)
     check_fits(choose_settings(c, parser, level, window), len(view))
@@ -140,6 +141,5 @@ def factorize(
 ) -> Phrases:
     """Return the parse of a bytes-like object, exactly as given: FASTA is not unwrapped."""
     from batlz.parsing import parse_whole
-    from batlz.writer import as_bytes
 
     return parse_whole(as_bytes(data), choose_settings(c, parser, level, window))

@@ -11,9 +11,9 @@ from typing import Any, Final, Literal
 
 from batlz import api
 from batlz.format.text import Ranges
+from batlz.names import PathName
 from batlz.reader import Reader
 from batlz.settings import as_size, integer
-from batlz.stored import PathName
 
 _MEMBER_COST: Final = 200  # A name and a tuple in memory, so that empty members fill a partition too.
 

@@ -14,12 +14,11 @@ from batlz.encoder import Encoder
 from batlz.errors import BatlzError
 from batlz.inputs.item import Item
 from batlz.inputs.sources import Input, Sources
-from batlz.names import decode_name
+from batlz.names import PathName, decode_name
 from batlz.output import standard_output
 from batlz.parsing import check_fits
 from batlz.progress import Progress, Tally
 from batlz.settings import DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, Default, as_size, choose_settings, integer
-from batlz.stored import PathName
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -61,6 +60,7 @@ def convert(
         raise ValueError("there are no inputs to convert")
     jobs = None if jobs is None else integer("jobs", jobs, 1)
     size = None if segment_size is None else integer("segment_size", as_size(segment_size), 1)
+    parallel = executor is not None or jobs not in (None, 1)
     tally = Tally(progress)
     sources = Sources(listed, unpack, tally.advance)
     tally.total = sources.total_size()
@@ -72,13 +72,15 @@ def convert(
         encoder, settings = draft.encoder, draft.settings
         sources.excluded = draft.identities()
         items = cleanup.enter_context(closing(sources.items()))
-        if executor is None and jobs in (None, 1):
+        # A standalone segment could not go on with an open record.
+        if not parallel or encoder.has_open_record:
             check_fits(settings, tally.total or 0)
             _store(items, members, encoder, partial(_parse_here, encoder))
         else:
             from batlz import segments
 
-            size = size or segments.default_segment_size(tally.total, jobs or _EXECUTOR_JOBS, settings.window)
+            total = None if sources.some_are_packed() else tally.total
+            size = size or segments.default_segment_size(total, jobs or _EXECUTOR_JOBS, settings.window)
             if executor is None:
                 check_fits(settings, min(size, tally.total or 0))
                 executor = cleanup.enter_context(segments.process_pool(jobs or 1))
@@ -104,6 +106,7 @@ def _store(items: Iterable[Item], members: bool, encoder: Encoder, take: Callabl
         if entry:
             entry.check()
             encoder.names.check(entry.name, stat.S_ISDIR(entry.mode))
+            encoder.end_document()  # A member never goes on with a FASTA record of the text before it.
         place = position, take(item)
         position += place[1]
         if entry and item.same_as is not None:

@@ -13,9 +13,10 @@ from batlz.errors import BatlzError
 from batlz.format.container import Summary
 from batlz.format.metadata import encode_metadata
 from batlz.lock import AppendLock
+from batlz.names import PathName
 from batlz.output import Output, identity, open_output
 from batlz.settings import Settings
-from batlz.stored import Access, PathName, Stored, is_url, naming, open_stored
+from batlz.stored import Access, Stored, is_url, naming, open_stored
 
 
 class Draft:
@@ -61,7 +62,8 @@ class Draft:
                 old = self._open_old(path)
             if old:
                 lines = self.settings.lines or bool(old.newlines.span)
-                self.settings = choose(old.summary)._replace(lines=lines)
+                fasta = self.settings.fasta or bool(old.records.count)
+                self.settings = choose(old.summary)._replace(lines=lines, fasta=fasta)
             self._output = open_output(path, mode == "x")
         elif not hasattr(file, "write"):
             raise TypeError(f"expected a path or a binary file object, not {type(file).__name__}")

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import stat
 from collections.abc import Callable, Iterable
-from typing import Any, Final
+from typing import Any
 from zlib import crc32
 
+from batlz.binary import READ_SIZE
 from batlz.entries import TakenNames, checked_kind
 from batlz.errors import UnsupportedFormatError
 from batlz.fasta.unwrap import (
@@ -32,8 +33,6 @@ from batlz.parse.stream import StreamParser
 from batlz.parsing import start_parser
 from batlz.settings import LEVELS, Settings
 from batlz.stored import Stored
-
-_PIECE: Final = 1 << 19
 
 
 class Encoder:
@@ -72,9 +71,14 @@ class Encoder:
         self._unwrapper: Unwrapper | None = None
         self._open_record: Row | None = None
 
+    @property
+    def has_open_record(self) -> bool:
+        """Whether the text so far ends inside a FASTA record that is in no member."""
+        return self._open_record is not None
+
     def write(self, data: bytes | memoryview) -> None:
-        for start in range(0, len(data), _PIECE):
-            piece = data[start : start + _PIECE]
+        for start in range(0, len(data), READ_SIZE):
+            piece = data[start : start + READ_SIZE]
             self.length += len(piece)
             if self._waiting or len(piece) < SAMPLE_SIZE:
                 self._waiting += piece

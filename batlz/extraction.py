@@ -13,10 +13,10 @@ from typing import Final
 from batlz.errors import BatlzError
 from batlz.format.text import CHUNK, Scanner
 from batlz.members import Member, Members
-from batlz.names import decode_name, encode_name
+from batlz.names import PathName, decode_name, encode_name, parts_of, plain_name
 from batlz.output import identity
 from batlz.progress import Progress, Tally
-from batlz.stored import PathName, Stored
+from batlz.stored import Stored
 
 _PERMISSIONS: Final = 0o1777  # Like tar, do not hand out the set-user and set-group bits.
 _MOST_NAMED: Final = 5
@@ -30,12 +30,12 @@ def extract(
     """Check all names first, so that a refusal writes nothing. Then each file appears whole or not at all."""
     selected = _selection(Members(stored), names)
     target = _Target(os.fsencode(folder), force)
-    links = _Links(_parts(member) for member in selected() if member.kind == "link")
+    leaves = _Leaves(_parts(member) for member in selected() if member.kind != "folder")
     tally = Tally(progress, 0)
     unsafe = []
     for member in selected():
         parts = _parts(member)
-        if _leaves(member, parts) or links.lie_above(parts):
+        if _escapes(member, parts) or leaves.lie_above(parts):
             unsafe.append(member.name)
         else:
             target.check(parts, member.kind == "folder")
@@ -43,7 +43,9 @@ def extract(
     if unsafe:
         more = f" and {len(unsafe) - _MOST_NAMED} more" if len(unsafe) > _MOST_NAMED else ""
         shown = ", ".join(map(repr, unsafe[:_MOST_NAMED])) + more
-        raise BatlzError(f"nothing was extracted, because these could lead outside the target: {shown}")
+        raise BatlzError(
+            f"nothing was extracted: these lead outside the target, or under a link or a file: {shown}"
+        )
 
     scanner = Scanner(stored.text)
 
@@ -59,7 +61,9 @@ def extract(
         if member.kind != "folder":
             target.write(_parts(member), member, chunks(member))
         elif parts := _parts(member):
-            folders.append((target.make_folder(parts), member))
+            path = target.make_folder(parts)
+            if force or path in target.created:
+                folders.append((path, member))
     # Last and deepest first, since writing in a folder changes its time, and its mode may forbid writing.
     for path, member in sorted(folders, key=lambda pair: pair[0], reverse=True):
         _restore_status(path, member)
@@ -68,11 +72,11 @@ def extract(
 def _selection(members: Members, names: Iterable[str] | None) -> Callable[[], Iterator[Member]]:
     if names is None:
         return members.everything
-    wanted = {name.rstrip("/") for name in ([names] if isinstance(names, str) else names)}
+    wanted = set(map(plain_name, [names] if isinstance(names, str) else names))
     sizes = {len(name) for name in wanted}
 
     def matches(member: Member) -> set[str]:
-        path = member.name + "/"
+        path = plain_name(member.name) + "/"
         return wanted.intersection(path[:size] for size in sizes if path.startswith("/", size))
 
     for name in sorted(wanted.difference(*filter(None, map(matches, members.everything())))):
@@ -82,20 +86,20 @@ def _selection(members: Members, names: Iterable[str] | None) -> Callable[[], It
 
 def _parts(member: Member) -> Parts:
     """A leading slash is dropped, as tar drops it."""
-    return tuple(part for part in encode_name(member.name).split(b"/") if part not in (b"", b"."))
+    return tuple(parts_of(encode_name(member.name)))
 
 
-def _leaves(member: Member, parts: Parts) -> bool:
+def _escapes(member: Member, parts: Parts) -> bool:
     foreign = os.sep != "/" and any(b"\\" in part or b":" in part for part in parts)
     return b".." in parts or foreign or (not parts and member.kind != "folder")
 
 
-class _Links:
-    """Looking up each folder of a name in a set would take time quadratic in the name's length."""
+class _Leaves:
+    """The files and links, under which nothing may lie. With a set, a name would take quadratic time."""
 
-    def __init__(self, links: Iterable[Parts]) -> None:
+    def __init__(self, leaves: Iterable[Parts]) -> None:
         self._topmost: list[bytes] = []
-        for path in sorted(b"/".join(parts) + b"/" for parts in links):
+        for path in sorted(b"/".join(parts) + b"/" for parts in leaves):
             if not self._topmost or not path.startswith(self._topmost[-1]):
                 self._topmost.append(path)
 
@@ -109,6 +113,7 @@ class _Target:
     """No path is followed through a symbolic link below the top: with `force` the link is replaced."""
 
     def __init__(self, top: bytes, force: bool) -> None:
+        self.created: set[bytes] = set()
         self._top = top
         self._force = force
         self._checked: set[Parts] = set()
@@ -142,6 +147,7 @@ class _Target:
                         self._check_replaceable(path, status)
                         os.unlink(path)
                     os.mkdir(path)
+                    self.created.add(path)
             self._made.add(parts)
         return os.path.join(self._top, *parts)
 

@@ -9,10 +9,11 @@ from typing import IO, Any
 
 from batlz.draft import Draft
 from batlz.errors import BatlzError
+from batlz.names import PathName
 from batlz.output import standard_output
 from batlz.progress import Progress, Tally
 from batlz.settings import choose_settings
-from batlz.stored import Access, PathName, Stored, naming, open_stored
+from batlz.stored import Access, Stored, naming, open_stored
 
 
 def merge(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 
+PathName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+
 
 def encode_name(name: str | bytes | os.PathLike[str]) -> bytes:
     if not isinstance(name, str | bytes | os.PathLike):
@@ -14,6 +16,16 @@ def encode_name(name: str | bytes | os.PathLike[str]) -> bytes:
 
 def decode_name(name: bytes) -> str:
     return name.decode("utf-8", "surrogateescape")
+
+
+def parts_of(name: bytes) -> list[bytes]:
+    """Split a name at its slashes, without `.` and empty parts."""
+    return [part for part in name.split(b"/") if part not in (b"", b".")]
+
+
+def plain_name(name: str) -> str:
+    """Return a name as `convert` would have stored it, for a user who types `./a` or `a/`."""
+    return decode_name(b"/".join(parts_of(encode_name(name))))
 
 
 def printable(text: str) -> str:

@@ -10,15 +10,15 @@ import sys
 from contextlib import suppress
 from typing import IO
 
-from batlz.stored import PathName
+from batlz.binary import check_binary
+from batlz.names import PathName
 
 
 class Output:
     """A file object of the caller's. After an abort it lacks a trailer, so no reader accepts it."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        if isinstance(file, io.TextIOBase):
-            raise TypeError("batlz needs a binary file object, and this one is open in text mode")
+        check_binary(file)
         self._file = file
 
     def write(self, data: bytes) -> None:
@@ -183,4 +183,4 @@ def _sync_folder(folder: str) -> None:
 
 
 def standard_output(output: PathName | IO[bytes]) -> PathName | IO[bytes]:
-    return sys.stdout.buffer if output == "-" else output
+    return sys.stdout.buffer if output in ("-", "/dev/stdout") else output

@@ -8,9 +8,10 @@ from types import TracebackType
 from typing import Any
 
 from batlz.members import Members
+from batlz.names import PathName
 from batlz.progress import Progress
 from batlz.ranges import Range
-from batlz.stored import PathName, Stored
+from batlz.stored import Stored
 
 
 class Reader(Range):

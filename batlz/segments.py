@@ -13,10 +13,11 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExec
 from contextlib import contextmanager
 from typing import Final, NamedTuple
 
+from batlz.binary import READ_SIZE
 from batlz.encoder import Encoder
 from batlz.errors import BatlzError
 from batlz.fasta.unwrap import SAMPLE_SIZE, is_fasta
-from batlz.inputs.item import READ_SIZE, Item, with_head
+from batlz.inputs.item import Item, with_head
 from batlz.settings import Settings
 from batlz.stored import open_blob
 

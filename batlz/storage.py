@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import io
 import mmap
 import os
 import stat
 import threading
 from abc import ABC, abstractmethod
 from typing import IO
+
+from batlz.binary import check_binary
 
 
 class Storage(ABC):
@@ -52,8 +53,7 @@ class FileObject(Storage):
     """A seekable binary file. One that a caller gave stays open."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        if isinstance(file, io.TextIOBase):
-            raise TypeError("batlz needs a binary file object, and this one is open in text mode")
+        check_binary(file)
         if hasattr(file, "seekable") and not file.seekable():
             raise ValueError("batlz can read only from a file object that is seekable")
         file.seek(0, os.SEEK_END)

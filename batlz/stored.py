@@ -21,11 +21,10 @@ from batlz.format.resolver import Resolver
 from batlz.format.table import MEMBERS, RECORDS, Table, TablePage
 from batlz.format.text import Text
 from batlz.format.tree import Decode, Tree
+from batlz.names import PathName
 from batlz.storage import Buffer, FileObject, Storage, open_path
 
 DEFAULT_CACHE_SIZE: Final = 256 << 20
-
-PathName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 
 class Access(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import mmap
 import os
 import stat
 import sys
@@ -10,17 +11,18 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import TracebackType
-from typing import Any, Final
+from opcode import opmap
+from types import FrameType, TracebackType
+from typing import Any
 
+from batlz.binary import as_bytes, check_binary, chunks_of
 from batlz.draft import Draft
 from batlz.encoder import Encoder
 from batlz.entries import Entry
 from batlz.errors import BatlzError
 from batlz.names import encode_name
+from batlz.ranges import Range
 from batlz.settings import integer
-
-_READ_SIZE: Final = 1 << 19
 
 Name = str | bytes | os.PathLike[str]
 
@@ -35,8 +37,8 @@ class Writer(io.BufferedIOBase):
         self._draft: Draft | None = draft
         self._failure: BaseException | None = None
         self._lock = threading.RLock()
-        # Inside `with`: the exception that was being handled on entry, if any, in a tuple.
-        self._entered: tuple[BaseException | None] | None = None
+        self._ambient = sys.exc_info()[1]  # An exception that was being handled before is not about us.
+        self._entered = False
 
     def writable(self) -> bool:
         return True
@@ -54,14 +56,8 @@ class Writer(io.BufferedIOBase):
         return len(view)
 
     def add(self, name: Name, data: Any, *, mode: int = 0o644, mtime_ns: int | None = None) -> None:
-        """Add a member, from a bytes-like object or a binary file object."""
-        if isinstance(data, io.TextIOBase):
-            raise TypeError("a member needs a binary file object, and this one is open in text mode")
-        if hasattr(data, "read"):
-            chunks = map(as_bytes, iter(lambda: data.read(_READ_SIZE), b""))
-            self._add(name, stat.S_IFREG, mode, mtime_ns, b"", chunks)
-        else:
-            self._add(name, stat.S_IFREG, mode, mtime_ns, b"", iter([as_bytes(data)]))
+        """Add a member, from a bytes-like object, a binary file object, or a reader or member."""
+        self._add(name, stat.S_IFREG, mode, mtime_ns, b"", _chunks(data))
 
     def add_folder(self, name: Name, *, mode: int = 0o755, mtime_ns: int | None = None) -> None:
         self._add(name, stat.S_IFDIR, mode, mtime_ns, b"", iter(()))
@@ -76,8 +72,15 @@ class Writer(io.BufferedIOBase):
             if self.closed:
                 return
             super().close()
-            # A wrapper such as TextIOWrapper closes us while an exception leaves our `with`. Let that decide.
-            if self._entered is None or sys.exc_info()[1] in (None, self._entered[0]):
+            # A wrapper such as TextIOWrapper closes us even when an exception is leaving its block.
+            error = sys.exc_info()[1]
+            if error is None or error is self._ambient:
+                self._commit()
+            elif self._entered:
+                return  # Our own block decides, by whether the exception leaves it too.
+            elif _leaving_with_block():
+                self.abort()
+            else:
                 self._commit()
 
     def abort(self) -> None:
@@ -89,13 +92,13 @@ class Writer(io.BufferedIOBase):
 
     def __enter__(self) -> Writer:
         self._encoder()
-        self._entered = (sys.exc_info()[1],)
+        self._entered = True
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._entered = None
+        self._entered = False
         if kind is None:
             super().close()
             self._commit()
@@ -114,7 +117,7 @@ class Writer(io.BufferedIOBase):
         mode: int,
         mtime_ns: int | None,
         link: bytes,
-        chunks: Iterator[memoryview],
+        chunks: Iterator[bytes | memoryview],
     ) -> None:
         entry = Entry(
             encode_name(name), kind | stat.S_IMODE(integer("mode", mode, 0, 0o177777)), mtime_ns, link
@@ -158,13 +161,19 @@ class Writer(io.BufferedIOBase):
             self._encoder()
 
 
-def as_bytes(data: Any) -> memoryview:
-    """Return any bytes-like object as a flat view of bytes."""
-    try:
-        view = memoryview(data)
-    except TypeError:
-        raise TypeError(f"a bytes-like object is required, not {type(data).__name__}") from None
-    try:
-        return view.cast("B")
-    except TypeError:  # It is not contiguous, or has a shape or format that cannot be cast.
-        return memoryview(view.tobytes())
+def _chunks(data: Any) -> Iterator[bytes | memoryview]:
+    """An mmap is a file object too, and a reader has a `read` of another kind."""
+    check_binary(data)
+    if isinstance(data, Range):
+        return chunks_of(data.stream())
+    if hasattr(data, "read") and not isinstance(data, mmap.mmap):
+        return chunks_of(data)
+    return iter([as_bytes(data)])
+
+
+def _leaving_with_block() -> bool:
+    """Tell whether an exception is on its way out of a `with` block, unlike in `except` or `finally`."""
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_code.co_code[frame.f_lasti] != opmap.get("WITH_EXCEPT_START"):
+        frame = frame.f_back
+    return frame is not None

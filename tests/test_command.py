@@ -186,3 +186,10 @@ def test_sizes():
     for text in ("", "K", "-1", "1.5", "4X"):
         with pytest.raises(ValueError, match="not a size"):
             as_size(text)
+
+
+def test_closed_standard_streams():
+    subprocess.run(
+        ["sh", "-c", '"$@" <&- >&- 2>&-', "sh", *COMMAND, "convert", "text"], check=True, timeout=60
+    )
+    assert batlz.open("text.batlz")[:] == DATA

@@ -235,3 +235,50 @@ def test_merge_joins_texts_members_and_indexes():
     assert reader.fasta.fetch("seq7").encode() == genomes()["seq7"]
     with pytest.raises(ValueError, match="duplicate member name 'one'"):
         batlz.merge(["1.batlz", "1.batlz"], "twice.batlz")
+
+
+@pytest.mark.parametrize("options", [{}, {"jobs": 2}, {"fasta": False}])
+def test_appended_text_goes_on_with_a_record_and_a_member_does_not(options):
+    batlz.convert(io.BytesIO(b">a\nACGT\n"), "b.batlz")
+    batlz.convert(io.BytesIO(b"GG\n>b\nTT\n"), "b.batlz", append=True, **options)
+    batlz.convert(written("names", b"alice\nbob\n"), "b.batlz", append=True, **options)
+    fasta = batlz.open("b.batlz").fasta
+    assert {name: fasta[name] for name in fasta} == {"a": "ACGTGG", "b": "TT"}
+
+
+def test_the_directory_of_another_zip_is_not_taken_for_the_whole():
+    output = io.BytesIO()
+    with zipfile.ZipFile(output, "w") as archive:
+        archive.writestr("inner.zip", zip_bytes())
+        archive.writestr("later", bytes(5000))
+    for data in (output.getvalue()[:-3000], zip_bytes() * 2):
+        with pytest.raises(batlz.BatlzError, match="cut short, or is several"):
+            converted(written("a.zip", data))
+
+
+@pytest.mark.parametrize(
+    "name, data", [("r.bam", gzip.compress(b"BAM")), ("a.docx", zip_bytes())], ids=["bam", "docx"]
+)
+def test_unpacking_another_kind_of_file_warns(name, data):
+    with pytest.warns(UserWarning, match="--no-unpack"):
+        assert converted(written(name, data))[:] != data
+
+
+def test_an_input_in_a_folder_is_never_overwritten():
+    written("d/notes", b"precious")
+    with pytest.raises(ValueError, match="also the output"):
+        batlz.convert("d", "d/notes", force=True)
+    assert Path("d/notes").read_bytes() == b"precious"
+
+
+def test_unusual_tar_entries():
+    extra = [("soft", tarfile.SYMTYPE, "top"), ("twin", tarfile.LNKTYPE, "soft")]
+    assert converted(written("a.tar", tar_bytes(extra))).members.extras["twin"].target == "top"
+    with pytest.raises(batlz.BatlzError, match="incremental"):
+        converted(written("a.tar", tar_bytes([("d", b"D", "")])))
+
+
+def test_segments_are_not_sized_by_a_compressed_input(monkeypatch):
+    monkeypatch.setattr("batlz.segments._SMALLEST", 1000)
+    assert converted(written("a", DATA), jobs=2).info["segments"] == 2
+    assert converted(written("a.xz", lzma.compress(DATA)), jobs=2).info["segments"] == 1

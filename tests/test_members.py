@@ -156,3 +156,22 @@ def test_two_members_never_land_on_each_other():
     with pytest.raises(batlz.BatlzError, match="two members"):
         batlz.open("a.batlz").extract("out", force=True)
     assert Path("out/a").read_bytes() == b"1"
+
+
+def test_a_member_under_a_file_stops_extract_before_it_writes():
+    with batlz.open("a.batlz", "w") as writer:
+        writer.add("a", b"1")
+        writer.add("a/b", b"2")
+    assert "'a/b'" in refusal("extract", "a.batlz", "-o", "out") and not os.path.exists("out")
+
+
+def test_a_folder_that_exists_keeps_its_mode_and_names_may_start_with_a_dot():
+    with batlz.open("a.batlz", "w") as writer:
+        writer.add_folder("private", mode=0o777)
+        writer.add("private/a", b"1")
+    os.mkdir("private", 0o700)
+    command("extract", "a.batlz", "./private")
+    assert stat.S_IMODE(os.stat("private").st_mode) == 0o700
+    assert (
+        Path("private/a").read_bytes() == command("cat", "a.batlz", "--member", "./private/a").stdout == b"1"
+    )

@@ -1,6 +1,7 @@
 import array
 import gc
 import io
+import mmap
 import os
 import random
 import stat
@@ -194,3 +195,30 @@ def test_a_page_index_of_two_levels():
     reader = batlz.open(store(data))
     assert reader._stored.directory.sections["explicit"].height == 2
     check_reads(reader, data, longest=40_000)
+
+
+def test_an_exception_under_a_wrapper_alone_leaves_the_old_file():
+    store(b"old")
+    with pytest.raises(KeyboardInterrupt), io.TextIOWrapper(batlz.open("a.batlz", "w"), "utf-8") as file:
+        file.write("half")
+        raise KeyboardInterrupt
+    assert batlz.open("a.batlz")[:] == b"old" and os.listdir() == ["a.batlz"]
+
+
+def test_closing_in_an_except_clause_commits():
+    writer = batlz.open("a.batlz", "w")
+    try:
+        writer.write(b"all")
+        raise EOFError
+    except EOFError:
+        writer.close()
+    assert batlz.open("a.batlz")[:] == b"all"
+
+
+def test_a_member_from_a_map_or_another_file():
+    mapped = mmap.mmap(-1, 5)
+    mapped.write(b"hello")
+    with batlz.open("b.batlz", "w") as writer:
+        writer.add("map", mapped)
+        writer.add("reader", batlz.open(store(DATA)))
+    assert [member[:] for member in batlz.open("b.batlz").members.values()] == [b"hello", DATA]

@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import Any, Final, NoReturn
 
 import batlz
+from batlz.cli.display import report
 from batlz.names import printable
 
 COMMANDS: Final = {
@@ -30,6 +31,9 @@ COMMANDS: Final = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:  # The caller closed it.
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     args = _parse(sys.argv[1:] if argv is None else list(argv))
     # Nothing here uses BLAS, and starting its threads would double the time to import numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -53,18 +57,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except OSError:
             _drop_output()
         return 1
-
-
-def report(error: BaseException) -> None:
-    """Print an error as one line."""
-    message = str(error.args[0]) if isinstance(error, KeyError) else str(error)
-    if isinstance(error, OSError) and error.strerror:
-        name = os.fsdecode(error.filename) if isinstance(error.filename, str | bytes | os.PathLike) else ""
-        message = f"{name}: {error.strerror}" if name else error.strerror
-        message += " (use -f to overwrite)" if isinstance(error, FileExistsError) else ""
-    elif isinstance(error, MemoryError) and not message:
-        message = "out of memory"
-    print(f"batlz: {printable(message)}", file=sys.stderr)
 
 
 class _Parser(argparse.ArgumentParser):

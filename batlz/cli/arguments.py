@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from batlz.names import plain_name
 from batlz.ranges import Range
 from batlz.reader import Reader
 from batlz.settings import as_size
@@ -33,8 +34,8 @@ def add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a batlz file, a URL, or - for standard input")
 
 
-def add_output(parser: argparse.ArgumentParser, help_text: str, required: bool) -> None:
-    parser.add_argument("-o", "--output", metavar="OUT", required=required, help=help_text)
+def add_output(parser: argparse.ArgumentParser, help_text: str, required: bool, metavar: str = "OUT") -> None:
+    parser.add_argument("-o", "--output", metavar=metavar, required=required, help=help_text)
     parser.add_argument("-f", "--force", action="store_true", help="overwrite what exists")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only errors and warnings")
 
@@ -55,8 +56,9 @@ def opened(file: str) -> Iterator[Reader]:
 def member_or_whole(reader: Reader, name: str | None) -> Range:
     if name is None:
         return reader
-    if name in reader.members:
-        return reader.members[name]
+    for spelling in (name, plain_name(name)):
+        if spelling in reader.members:
+            return reader.members[spelling]
     if name in reader.members.extras:
         raise KeyError(f"{name!r} is a {reader.members.extras[name].kind}, and has no bytes to read")
     raise KeyError(f"no member is named {name!r}")

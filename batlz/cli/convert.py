@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--segment-size",
         metavar="SIZE",
         type=arguments.size,
-        help="with --jobs (default: the input divided by N, at most the window)",
+        help="with --jobs (default: the input divided by N, from 16M up to the window; for a stream, 128M)",
     )
 
     add = parser.add_argument_group("content").add_argument

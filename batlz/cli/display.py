@@ -45,11 +45,10 @@ def human(size: float) -> str:
 def summarise(output: str, info: dict[str, Any], seconds: float) -> None:
     name = "standard output" if output == "-" else printable(output)
     members = f", {info['members']:,} members" if info["members"] > 1 else ""
-    print(
-        f"{name}: {human(info['length'])} in {human(info['file_size'])} "
-        f"({info['length'] / info['file_size']:,.1f} to 1){members}, c = {info['c']}, {seconds:.1f} s",
-        file=sys.stderr,
-    )
+    length, size = info["length"], info["file_size"]
+    ratio = f" ({length / size:,.1f} to 1)" if length > size else ""
+    sizes = f"{human(length)} in {human(size)}{ratio}"
+    print(f"{name}: {sizes}{members}, c = {info['c']}, {seconds:.1f} s", file=sys.stderr)
 
 
 def write(data: bytes) -> None:
@@ -57,3 +56,15 @@ def write(data: bytes) -> None:
     view = memoryview(data)
     while view:
         view = view[sys.stdout.buffer.write(view) or 0 :]
+
+
+def report(error: BaseException) -> None:
+    """Print an error as one line."""
+    message = str(error.args[0]) if isinstance(error, KeyError) else str(error)
+    if isinstance(error, OSError) and error.strerror:
+        name = os.fsdecode(error.filename) if isinstance(error.filename, str | bytes | os.PathLike) else ""
+        message = f"{name}: {error.strerror}" if name else error.strerror
+        message += " (use -f to overwrite)" if isinstance(error, FileExistsError) else ""
+    elif isinstance(error, MemoryError) and not message:
+        message = "out of memory"
+    print(f"batlz: {printable(message)}", file=sys.stderr)

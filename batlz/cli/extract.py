@@ -13,7 +13,9 @@ from batlz.errors import BatlzError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_file(parser)
     parser.add_argument("names", metavar="NAME", nargs="*", default=[], help="only these members or folders")
-    arguments.add_output(parser, "the folder to write into (default: the current one)", required=False)
+    arguments.add_output(
+        parser, "the folder to write into (default: the current one)", required=False, metavar="DIR"
+    )
 
 
 def run(args: argparse.Namespace) -> None:

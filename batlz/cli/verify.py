@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from batlz.cli import arguments, report
-from batlz.cli.display import progress_bar, write
+from batlz.cli import arguments
+from batlz.cli.display import progress_bar, report, write
 from batlz.errors import BatlzError
 from batlz.names import printable
 

@@ -10,7 +10,7 @@ from typing import Any, Final
 
 from batlz.errors import AmbiguousNameError
 from batlz.fasta.index import document_of, member_edges, open_index
-from batlz.fasta.regions import parse_region
+from batlz.fasta.regions import missing_record, parse_region
 from batlz.names import decode_name, encode_name
 from batlz.stored import Stored
 
@@ -99,7 +99,7 @@ class Fasta:
     def _look_up(self, reference: str) -> tuple[int, int]:
         rows = self._index.find(encode_name(reference))
         if not rows:
-            raise KeyError(f"no FASTA record is named {reference!r}")
+            raise missing_record(reference)
         if len(rows) > 1:
             documents = {document_of(self._edges, row) for row in rows}
             if len(documents) > 1:

@@ -34,7 +34,7 @@ def parse_region(text: str, names: Container[str]) -> Region:
             name = text
     match = _RANGE.fullmatch(span)
     if name not in names:
-        raise KeyError(f"no FASTA record is named {name if match else text!r}")
+        raise missing_record(name if match else text)
     if match is None:
         raise ValueError(f"the region {text!r} does not end in start-end, such as 1,000-2,000")
     start = max(0, _number(match[1], match[2]) - 1) if match[1] else 0
@@ -42,6 +42,10 @@ def parse_region(text: str, names: Container[str]) -> Region:
     if end is not None and end <= start:
         raise ValueError(f"the region {text!r} ends before it starts")
     return Region(name, start, end)
+
+
+def missing_record(name: str) -> KeyError:
+    return KeyError(f"no record is named {name!r} in the text that was recognised as FASTA")
 
 
 def _number(digits: str, suffix: str) -> int:

@@ -7,7 +7,6 @@ MAX_C: Final = (1 << 63) - 1
 MAX_PAGE: Final = 1 << 24  # Bytes, as stored and unpacked alike.
 MAX_PAGE_ITEMS: Final = 1 << 16  # Phrases, rows or other entries in a page.
 MAX_HEIGHT: Final = 8
-MAX_SECTIONS: Final = 255
 MAX_NAME: Final = 65535  # Bytes in the name of a member or a record, or in a link's target.
 MAX_METADATA: Final = MAX_PAGE - 1  # Bytes of JSON.
 MAX_METADATA_DEPTH: Final = 100

@@ -14,11 +14,12 @@ from contextlib import contextmanager, suppress
 from decimal import Decimal
 from typing import IO, Any, Final
 
+from batlz.binary import chunks_of
 from batlz.entries import Entry
 from batlz.errors import BatlzError
 from batlz.format.limits import MAX_NAME
-from batlz.inputs.item import ChunkFile, Item, chunks_of
-from batlz.names import encode_name
+from batlz.inputs.item import ChunkFile, Item
+from batlz.names import encode_name, parts_of
 
 TAR_BLOCK: Final = 512
 
@@ -62,22 +63,31 @@ def tar_items(chunks: Iterator[bytes]) -> Iterator[Item]:
             ended = False
             return info
 
+    targets: dict[bytes, bytes] = {}  # Of the symbolic links so far, since a hard link may name one.
     options: dict[str, Any] = {"tarinfo": StrictInfo, "ignore_zeros": True, "encoding": "utf-8"}
     file = io.BufferedReader(ChunkFile(chunks))
     with _reading("tar"), tarfile.open(fileobj=file, mode="r|", bufsize=1 << 15, **options) as archive:
         while info := archive.next():
             archive.members.clear()  # type: ignore[attr-defined]  # It would keep every header.
-            yield from _tar_item(archive, info)
+            yield from _tar_item(archive, info, targets)
 
 
-def _tar_item(archive: tarfile.TarFile, info: tarfile.TarInfo) -> Iterator[Item]:
+def _tar_item(archive: tarfile.TarFile, info: tarfile.TarInfo, targets: dict[bytes, bytes]) -> Iterator[Item]:
+    if info.type not in tarfile.SUPPORTED_TYPES:
+        raise BatlzError(
+            f"the tar file has an entry of the unknown type {info.type.decode('latin-1')!r}, as incremental "
+            "backups do: --no-unpack stores it as it is"
+        )
     name = _tidy(encode_name(info.name))
     mtime_ns = int(Decimal(info.pax_headers.get("mtime", info.mtime)) * 10**9)
-    kind = stat.S_IFDIR if info.isdir() else stat.S_IFLNK if info.issym() else stat.S_IFREG
+    kind = stat.S_IFDIR if info.isdir() else stat.S_IFREG
     link = encode_name(info.linkname)
-    entry = Entry(name, kind | info.mode & 0o7777, mtime_ns, link if info.issym() else b"")
+    entry = Entry(name, kind | info.mode & 0o7777, mtime_ns)
     if info.isdev():
         warnings.warn(f"skipped {info.name!r}, which is a device or a pipe", stacklevel=1)
+    elif info.issym() or (info.islnk() and _tidy(link) in targets):
+        targets[name] = link if info.issym() else targets[_tidy(link)]
+        yield Item(Entry(name, stat.S_IFLNK | info.mode & 0o7777, mtime_ns, targets[name]), iter(()))
     elif info.islnk():
         yield Item(entry, iter(()), same_as=_tidy(link))
     elif kind == stat.S_IFREG:
@@ -88,6 +98,9 @@ def _tar_item(archive: tarfile.TarFile, info: tarfile.TarInfo) -> Iterator[Item]
 
 def zip_items(file: IO[bytes]) -> Iterator[Item]:
     with _reading("zip"), zipfile.ZipFile(file) as archive:
+        # zipfile takes the last directory that it finds, which may be that of a zip stored inside this one.
+        if min((info.header_offset for info in archive.infolist()), default=archive.start_dir) != 0:
+            raise BatlzError("the zip file is cut short, or is several joined: its directory is of a part")
         for info in archive.infolist():
             if info.flag_bits & 1:
                 raise BatlzError(f"the zip member {info.filename!r} is encrypted")
@@ -132,7 +145,7 @@ def _member_chunks(kind: str, open_member: Any, info: object) -> Iterator[bytes]
 
 def _tidy(name: bytes) -> bytes:
     """Drop `.` and empty parts. `..` and a leading slash are kept for `extract` to deal with."""
-    parts = [part for part in name.split(b"/") if part not in (b"", b".")]
+    parts = parts_of(name)
     return b"/" * (name.startswith(b"/") and bool(parts)) + b"/".join(parts)
 
 

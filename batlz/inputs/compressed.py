@@ -13,8 +13,8 @@ from typing import Any, Final, NamedTuple
 
 import zstandard
 
+from batlz.binary import READ_SIZE
 from batlz.errors import BatlzError
-from batlz.inputs.item import READ_SIZE
 
 _BGZF_END: Final = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 

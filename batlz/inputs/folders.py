@@ -8,6 +8,8 @@ import stat
 from collections.abc import Iterator
 from typing import Any, Final
 
+from batlz.names import parts_of
+
 _EXTENSION: Final = re.compile(rb"(?<=.)(?:\.[A-Za-z][A-Za-z0-9]*)+\Z", re.DOTALL)
 _DIGITS: Final = re.compile(rb"(\d+)")
 
@@ -35,10 +37,5 @@ def version_order(name: bytes) -> tuple[list[Any], bytes]:
 
 def member_name(path: bytes) -> bytes:
     """Name a path as tar does: without a leading slash, and without anything up to its last `..`."""
-    parts: list[bytes] = []
-    for part in os.path.splitdrive(path)[1].replace(os.sep.encode(), b"/").split(b"/"):
-        if part == b"..":
-            parts.clear()
-        elif part not in (b"", b"."):
-            parts.append(part)
-    return b"/".join(parts)
+    parts = parts_of(os.path.splitdrive(path)[1].replace(os.sep.encode(), b"/"))
+    return b"/".join(parts[len(parts) - parts[::-1].index(b"..") :] if b".." in parts else parts)

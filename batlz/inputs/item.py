@@ -5,11 +5,9 @@ from __future__ import annotations
 import io
 import itertools
 from collections.abc import Iterator
-from typing import IO, Any, Final, NamedTuple
+from typing import Any, NamedTuple
 
 from batlz.entries import Entry
-
-READ_SIZE: Final = 1 << 19
 
 
 class Item(NamedTuple):
@@ -19,13 +17,6 @@ class Item(NamedTuple):
     chunks: Iterator[bytes]
     path: str | None = None  # A file that holds just these bytes, so that a worker can read them itself.
     same_as: bytes | None = None  # The earlier member that this is a hard link to.
-
-
-def chunks_of(file: IO[bytes]) -> Iterator[bytes]:
-    while (chunk := file.read(READ_SIZE)) != b"":
-        if not isinstance(chunk, bytes):
-            raise TypeError(f"an input must be binary and blocking, and this one gave {type(chunk).__name__}")
-        yield chunk
 
 
 def with_head(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:

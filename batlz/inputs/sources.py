@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import os
+import re
 import stat
 import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import IO
+from typing import IO, Final
 
+from batlz.binary import chunks_of
 from batlz.entries import Entry
+from batlz.format.container import MAGIC
 from batlz.inputs import archives, compressed
 from batlz.inputs.folders import member_name, walk
-from batlz.inputs.item import Item, chunks_of, with_head
+from batlz.inputs.item import Item, with_head
+from batlz.names import PathName
 from batlz.output import identity
-from batlz.stored import PathName, naming
+from batlz.stored import naming
 
 Input = PathName | IO[bytes]
+
+_PACKED_SUFFIX: Final = re.compile(r"|\.(t?(gz|xz|zstd?|bz2?)|bgzf?|zip)", re.IGNORECASE)
 
 
 class Sources:
@@ -49,6 +55,12 @@ class Sources:
             total = None if total is None or size is None else total + size
         return total
 
+    def some_are_packed(self) -> bool:
+        """Tell whether the text may be far longer than `total_size` says."""
+        paths = [source for source in self._inputs if isinstance(source, str | bytes | os.PathLike)]
+        heads = map(_head, filter(os.path.isfile, paths))
+        return self._unpack and any(compressed.recognise(head) or archives.is_zip(head) for head in heads)
+
     def items(self) -> Generator[Item]:
         for source in self._inputs:
             if not isinstance(source, str | bytes | os.PathLike):
@@ -73,6 +85,8 @@ class Sources:
                 )
             elif identity(status) not in self.excluded:
                 yield Item(entry, self._path_chunks(path), os.fsdecode(path))
+            elif not MAGIC.startswith(_head(path)[: len(MAGIC)]):
+                raise ValueError(f"{os.fsdecode(path)} is in an input folder, and is also the output")
 
     def _file_items(self, shown: str, file: IO[bytes], path: str | None = None) -> Iterator[Item]:
         entry = None
@@ -87,12 +101,16 @@ class Sources:
         chunks = self._counted(chunks)
         with naming(shown):
             if self._unpack and (codec := compressed.recognise(head)):
+                if entry:
+                    _warn_if_disguised(shown, codec.name)
                 head, chunks = with_head(compressed.unpack(codec, head, chunks), archives.TAR_BLOCK)
                 entry = entry and entry._replace(name=compressed.unpacked_name(codec, entry.name))
                 path = None
             if self._unpack and archives.is_tar(head):
                 items = archives.tar_items(chunks)
             elif self._unpack and archives.is_zip(head):
+                if path:
+                    _warn_if_disguised(shown, "zip")
                 items = self._zip_items(file if path else None, chunks)
             else:
                 items = iter([Item(entry, chunks, path)])
@@ -120,6 +138,19 @@ class Sources:
         for chunk in chunks:
             self._advance(len(chunk))
             yield chunk
+
+
+def _head(path: PathName) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(16)
+
+
+def _warn_if_disguised(path: str, kind: str) -> None:
+    """BAM is gzip inside and docx is zip, and neither could be restored as it was."""
+    if not _PACKED_SUFFIX.fullmatch(os.path.splitext(path)[1]):
+        warnings.warn(
+            f"{path} is {kind} inside, and was unpacked; --no-unpack keeps it as it is", stacklevel=1
+        )
 
 
 def _named(shown: str, chunks: Iterator[bytes]) -> Iterator[bytes]:

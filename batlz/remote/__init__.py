@@ -22,7 +22,12 @@ def open_url(url: str, storage_options: dict[str, Any]) -> Storage:
             'or run pip install "fsspec[http]"',
             name=error.name,
         ) from error
-    file_system, path = fsspec.core.url_to_fs(url, **storage_options)
+    try:
+        file_system, path = fsspec.core.url_to_fs(url, **storage_options)
+    except (OSError, ValueError, TypeError, ImportError):
+        raise
+    except Exception as error:  # A file system may raise anything, such as BadZipFile.
+        raise OSError(f"{url}: {error!r}") from error
     return open_in(file_system, path, url)
 
 
