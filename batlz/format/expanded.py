@@ -1,7 +1,7 @@
 """Blocks of text that reads pass through so often that they are kept expanded.
 
 Chains converge: most reads of a version history end up in the same few old versions. A read that meets
-a kept block stops there instead of following the rest of its chains. A few visits earn an empty slot,
+a kept block stops there instead of following the rest of its chains. A few reads earn an empty slot,
 which can happen once a slot. Taking a filled one needs more visits than expanding costs, so a text far
 larger than the table does not thrash it.
 """
@@ -15,15 +15,16 @@ BLOCK_BITS: Final = 12
 BLOCK: Final = 1 << BLOCK_BITS
 
 _SLOT_COST: Final = BLOCK + 80
-_VISITS: Final = 5
-_VISITS_TO_EVICT: Final = 256
+_VISITS: Final = 4
+_VISITS_TO_EVICT: Final = 64
 
 
 @final
 class Expanded:
     """Block b can only be in slot b & mask. slots[2i] is the block kept there, or -1.
 
-    slots[2i+1] is 512 times the block that competes for the slot, plus its lead in visits over all others.
+    slots[2i+1] holds the block that competes for the slot, the read that last visited it modulo 256, and
+    its lead in visits over all others, in 9 bits.
     """
 
     def __init__(self, length: i64, budget: i64) -> None:
@@ -35,15 +36,19 @@ class Expanded:
         self.slots = vec[i64]([-1] * (2 * count))
         self.blocks = [b""] * count
 
-    def visit(self, block: i64) -> bool:
-        """Count a visit to a block that is not kept, and tell whether it has earned its slot."""
+    def visit(self, block: i64, read: i64) -> bool:
+        """Count a visit to a block that is not kept, once a read, and tell whether it has earned its slot."""
         slot = 2 * (block & self.mask)
         vote = self.slots[slot + 1]
-        if vote >> 9 != block:
-            self.slots[slot + 1] = vote - 1 if vote > 0 and vote & 511 else block << 9
+        visitor = (block << 8) | (read & 255)
+        lead = vote & 511
+        if vote >> 9 == visitor:
             return False
-        earned = vote & 511 >= (_VISITS if self.slots[slot] < 0 else _VISITS_TO_EVICT)
-        self.slots[slot + 1] = -1 if earned else vote + 1
+        if vote >> 17 != block:
+            self.slots[slot + 1] = vote - 1 if vote > 0 and lead > 1 else (visitor << 9) | 1
+            return False
+        earned = lead + 1 >= (_VISITS if self.slots[slot] < 0 else _VISITS_TO_EVICT)
+        self.slots[slot + 1] = -1 if earned else (visitor << 9) | (lead + 1)
         return earned
 
     def keep(self, block: i64, data: bytes) -> None:

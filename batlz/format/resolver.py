@@ -36,6 +36,7 @@ class Resolver:
         self.c = c
         self._cache = cache
         self._expanded: Expanded | None = None
+        self._reads: i64 = 0
         self._until_expanding: i64 = _BYTES_BEFORE_EXPANDING if expand else 1 << 62
 
     def read(self, start: i64, end: i64) -> bytes:
@@ -123,7 +124,7 @@ class Resolver:
                     copy_into(out, data, position - base, stop - base)
                     position = stop
                     continue
-                if may_expand and hops > 0 and expanded.visit(block):
+                if may_expand and hops > 0 and expanded.visit(block, self._reads):
                     self._expand(expanded, block)
 
             if not page.start <= position < page.end:
@@ -173,6 +174,7 @@ class Resolver:
             position = stop
 
     def _count_read(self, size: i64) -> None:
+        self._reads += 1
         self._until_expanding -= min(size, 1024) + 128
         if self._until_expanding >= 0:
             return

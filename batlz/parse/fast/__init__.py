@@ -88,7 +88,7 @@ class FastParser(StreamParser):
     def _slide(self) -> None:
         window, parsed = self._window, self._limiter.parsed
         floor = parsed.floor
-        if len(window) > self._window_size + self._window_size // 8:
+        if len(window) > self._window_size + self._window_size // 4:
             window.keep_last(self._window_size)
             if self._chains is not None:
                 self._chains.keep_last(self._window_size)
