@@ -45,7 +45,7 @@ def parse_region(text: str, names: Container[str]) -> Region:
 
 
 def missing_record(name: str) -> KeyError:
-    return KeyError(f"no record is named {name!r} in the text that was recognised as FASTA")
+    return KeyError(f"no FASTA record is named {name!r}, among those that were recognised")
 
 
 def _number(digits: str, suffix: str) -> int:

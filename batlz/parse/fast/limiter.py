@@ -156,7 +156,7 @@ class Limiter:
         if read_i64_le(self._text, position - base) != read_i64_le(self._text, position - base - distance):
             return
         # The text or the chains may end the piece. Growing steps keep the work in proportion to it.
-        step: i64 = 1024
+        step: i64 = 16
         while True:
             stop = min(end, position + step)
             reached = base + match_end(self._text, position - base, distance, stop - base)
