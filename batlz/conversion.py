@@ -75,7 +75,7 @@ def convert(
         # A standalone segment could not go on with an open record.
         if not parallel or encoder.has_open_record:
             check_fits(settings, tally.total or 0)
-            _store(items, members, encoder, partial(_parse_here, encoder))
+            _store(items, members, encoder, lambda item: encoder.write_document(item.chunks))
         else:
             from batlz import segments
 
@@ -89,14 +89,6 @@ def convert(
             _store(items, members, encoder, segmenter.add)
             segmenter.finish()
         return draft.commit()
-
-
-def _parse_here(encoder: Encoder, item: Item) -> int:
-    start = encoder.length
-    for chunk in item.chunks:
-        encoder.write(chunk)
-    encoder.end_document()
-    return encoder.length - start
 
 
 def _store(items: Iterable[Item], members: bool, encoder: Encoder, take: Callable[[Item], int]) -> None:

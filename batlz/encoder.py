@@ -87,6 +87,14 @@ class Encoder:
             else:
                 self._take(bytes(piece))
 
+    def write_document(self, chunks: Iterable[bytes | memoryview]) -> int:
+        """Write chunks, end the document, and return how many bytes they had."""
+        start = self.length
+        for chunk in chunks:
+            self.write(chunk)
+        self.end_document()
+        return self.length - start
+
     def end_document(self) -> None:
         self._take_waiting()
         if self._unwrapper:

@@ -7,7 +7,7 @@ import os
 PathName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 
-def encode_name(name: str | bytes | os.PathLike[str]) -> bytes:
+def encode_name(name: PathName) -> bytes:
     if not isinstance(name, str | bytes | os.PathLike):
         raise TypeError(f"a name must be a string or bytes, not {type(name).__name__}")
     path = os.fspath(name)

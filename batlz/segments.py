@@ -54,11 +54,9 @@ def encode_segment(pieces: list[Piece], settings: Settings, unique: bytes) -> by
     for piece in pieces:
         encoder.find_fasta = settings.fasta and piece.may_be_fasta
         if isinstance(piece.source, bytes):
-            encoder.write(piece.source)
+            encoder.write_document([piece.source])
         else:
-            for chunk in _read_range(piece.source, piece.start, piece.size):
-                encoder.write(chunk)
-        encoder.end_document()
+            encoder.write_document(_read_range(piece.source, piece.start, piece.size))
     encoder.finish()
     return output.getvalue()
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import mmap
-import os
 import stat
 import sys
 import threading
@@ -20,11 +19,9 @@ from batlz.draft import Draft
 from batlz.encoder import Encoder
 from batlz.entries import Entry
 from batlz.errors import BatlzError
-from batlz.names import encode_name
+from batlz.names import PathName, encode_name
 from batlz.ranges import Range
 from batlz.settings import integer
-
-Name = str | bytes | os.PathLike[str]
 
 
 class Writer(io.BufferedIOBase):
@@ -55,14 +52,14 @@ class Writer(io.BufferedIOBase):
             encoder.write(view)
         return len(view)
 
-    def add(self, name: Name, data: Any, *, mode: int = 0o644, mtime_ns: int | None = None) -> None:
+    def add(self, name: PathName, data: Any, *, mode: int = 0o644, mtime_ns: int | None = None) -> None:
         """Add a member, from a bytes-like object, a binary file object, or a reader or member."""
         self._add(name, stat.S_IFREG, mode, mtime_ns, b"", _chunks(data))
 
-    def add_folder(self, name: Name, *, mode: int = 0o755, mtime_ns: int | None = None) -> None:
+    def add_folder(self, name: PathName, *, mode: int = 0o755, mtime_ns: int | None = None) -> None:
         self._add(name, stat.S_IFDIR, mode, mtime_ns, b"", iter(()))
 
-    def add_link(self, name: Name, target: Name, *, mtime_ns: int | None = None) -> None:
+    def add_link(self, name: PathName, target: PathName, *, mtime_ns: int | None = None) -> None:
         """Add a symbolic link."""
         self._add(name, stat.S_IFLNK, 0o777, mtime_ns, encode_name(target), iter(()))
 
@@ -112,7 +109,7 @@ class Writer(io.BufferedIOBase):
 
     def _add(
         self,
-        name: Name,
+        name: PathName,
         kind: int,
         mode: int,
         mtime_ns: int | None,
@@ -128,10 +125,7 @@ class Writer(io.BufferedIOBase):
             with self._changing() as encoder:
                 encoder.end_document()
                 start = encoder.length
-                for chunk in chunks:
-                    encoder.write(chunk)
-                encoder.end_document()
-                encoder.add_member(entry.row(start, encoder.length - start))
+                encoder.add_member(entry.row(start, encoder.write_document(chunks)))
 
     def _encoder(self) -> Encoder:
         if self._failure:
