@@ -9,19 +9,31 @@ from setuptools import Extension, setup
 GROUPS = {
     "batlz._core": [
         "batlz/fasta/unwrap.py",
-        "batlz/integers.py",
-        "batlz/view.py",
-        *(
-            f"batlz/format/{name}.py"
-            for name in (
-                *("bits", "expanded", "explicit", "layout", "metadata", "names", "newlines", "packing"),
-                *("pages", "phrases", "resolver", "table", "text", "tree", "varints", "walks"),
-            )
-        ),
-        *(
-            f"batlz/parse/fast/{name}.py"
-            for name in ("compare", "contexts", "headroom", "limiter", "matcher", "parsed")
-        ),
+        "batlz/format/bits.py",
+        "batlz/format/coded_phrases.py",
+        "batlz/format/explicit.py",
+        "batlz/format/layout.py",
+        "batlz/format/metadata.py",
+        "batlz/format/name_index.py",
+        "batlz/format/newlines.py",
+        "batlz/format/packing.py",
+        "batlz/format/pages.py",
+        "batlz/format/table.py",
+        "batlz/format/tree.py",
+        "batlz/format/varints.py",
+        "batlz/parse/fast/compare.py",
+        "batlz/parse/fast/contexts.py",
+        "batlz/parse/fast/headroom.py",
+        "batlz/parse/fast/limiter.py",
+        "batlz/parse/fast/matcher.py",
+        "batlz/parse/fast/parsed.py",
+        "batlz/reading/offsets.py",
+        "batlz/resolve/expanded.py",
+        "batlz/resolve/resolver.py",
+        "batlz/resolve/text.py",
+        "batlz/resolve/walks.py",
+        "batlz/support/copying.py",
+        "batlz/support/integers.py",
     ],
     "batlz.parse._paper": [
         "batlz/parse/paper/baselines.py",

@@ -2,20 +2,20 @@
 
 from typing import TYPE_CHECKING, Any
 
-from batlz import view as _view
 from batlz.api import compress, decompress, factorize, open
 from batlz.errors import BatlzError, CorruptFileError, UnsupportedFormatError
-from batlz.members import Member
-from batlz.reader import Reader
-from batlz.registration import register_with_fsspec as _register_with_fsspec
+from batlz.integrations.fsspec_hook import register_with_fsspec as _register_with_fsspec
+from batlz.reading import offsets as _offsets
+from batlz.reading.members import Member
+from batlz.reading.reader import Reader
 from batlz.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from batlz.bags import to_bag
-    from batlz.conversion import convert
-    from batlz.merging import merge
+    from batlz.conversion.converting import convert
+    from batlz.conversion.merging import merge
+    from batlz.integrations.dask_bags import to_bag
     from batlz.parse.phrases import Phrases
-    from batlz.writer import Writer
+    from batlz.writing.writer import Writer
 
 __all__ = [
     "COMPILED",
@@ -36,17 +36,17 @@ __all__ = [
     "to_bag",
 ]
 
-COMPILED: bool = not _view.__file__.endswith(".py")
+COMPILED: bool = not _offsets.__file__.endswith(".py")
 
 _register_with_fsspec()
 
 # A reader needs none of these, and most import numpy, so they load on first use.
 _LAZY = {
     "Phrases": "batlz.parse.phrases",
-    "Writer": "batlz.writer",
-    "convert": "batlz.conversion",
-    "merge": "batlz.merging",
-    "to_bag": "batlz.bags",
+    "Writer": "batlz.writing.writer",
+    "convert": "batlz.conversion.converting",
+    "merge": "batlz.conversion.merging",
+    "to_bag": "batlz.integrations.dask_bags",
 }
 
 

@@ -4,28 +4,27 @@ from __future__ import annotations
 
 import io
 from collections.abc import Mapping
-from functools import partial
 from typing import IO, TYPE_CHECKING, Any, Literal, overload
 
-from batlz.binary import as_bytes
 from batlz.errors import SizeLimitError
-from batlz.names import PathName
-from batlz.reader import Reader
+from batlz.reading.open_file import DEFAULT_CACHE_SIZE, Access, open_blob, open_file
+from batlz.reading.reader import Reader
 from batlz.settings import (
     DEFAULT,
     DEFAULT_C,
     DEFAULT_LEVEL,
     DEFAULT_WINDOW,
     Default,
+    Options,
     as_size,
-    choose_settings,
     integer,
 )
-from batlz.stored import DEFAULT_CACHE_SIZE, Access, open_blob, open_stored
+from batlz.support.binary import as_bytes
+from batlz.support.names import PathName
 
 if TYPE_CHECKING:
     from batlz.parse.phrases import Phrases
-    from batlz.writer import Writer
+    from batlz.writing.writer import Writer
 
 
 @overload
@@ -74,25 +73,24 @@ def open(
     `level` trades time for size (1 to 9), and `window` is how far back a copy may reach. `lines` stores a
     line index, `fasta=False` leaves FASTA wrapping in the parse, and `metadata` is any JSON object.
     """
+    options = Options(c, parser, level, window, lines, fasta)
     if mode in ("r", "rb"):
-        writing = (c, parser, level, window, lines, fasta, metadata)
-        if writing != (DEFAULT, DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, False, True, None):
+        if options != Options() or metadata is not None:
             raise ValueError(
                 "c, parser, level, window, lines, fasta and metadata are for writing, not mode 'r'"
             )
-        options = dict(storage_options) if storage_options else None
-        access = Access(integer("cache_size", as_size(cache_size), 0), bool(mmap), options)
-        return Reader(open_stored(file, access))
+        remote = dict(storage_options) if storage_options else None
+        access = Access(integer("cache_size", as_size(cache_size), 0), bool(mmap), remote)
+        return Reader(open_file(file, access))
     if mode not in ("w", "wb", "x", "xb", "a", "ab"):
         raise ValueError(f"mode must be 'r', 'w', 'x' or 'a', not {mode!r}")
     if (cache_size, mmap, storage_options) != (DEFAULT_CACHE_SIZE, True, None):
         raise ValueError(f"cache_size, mmap and storage_options are for reading, not mode {mode!r}")
 
-    from batlz.draft import Draft
-    from batlz.writer import Writer
+    from batlz.writing.draft import Draft
+    from batlz.writing.writer import Writer
 
-    choose = partial(choose_settings, c, parser, level, window, lines, fasta)
-    return Writer(Draft(file, mode[0], choose, metadata))
+    return Writer(Draft(file, mode[0], options, metadata))
 
 
 def compress(
@@ -107,10 +105,10 @@ def compress(
     metadata: Mapping[str, Any] | None = None,
 ) -> bytes:
     """Return the bytes of a whole batlz file that holds a bytes-like object. The options are `open`'s."""
-    from batlz.parsing import check_fits
+    from batlz.writing.parser_setup import check_fits
 
     view = as_bytes(data)
-    check_fits(choose_settings(c, parser, level, window), len(view))
+    check_fits(Options(c, parser, level, window).checked(), len(view))
     output = io.BytesIO()
     with open(
         output, "w", c, parser, level=level, window=window, lines=lines, fasta=fasta, metadata=metadata
@@ -140,6 +138,6 @@ def factorize(
     window: int | str = DEFAULT_WINDOW,
 ) -> Phrases:
     """Return the parse of a bytes-like object, exactly as given: FASTA is not unwrapped."""
-    from batlz.parsing import parse_whole
+    from batlz.writing.parser_setup import parse_whole
 
-    return parse_whole(as_bytes(data), choose_settings(c, parser, level, window))
+    return parse_whole(as_bytes(data), Options(c, parser, level, window).checked())

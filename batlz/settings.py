@@ -60,33 +60,36 @@ class Settings(NamedTuple):
     fasta: bool
 
 
-def choose_settings(
-    c: int | Default | None = DEFAULT,
-    parser: str | Default = DEFAULT,
-    level: int = DEFAULT_LEVEL,
-    window: int | str = DEFAULT_WINDOW,
-    lines: bool = False,
-    fasta: bool = True,
-    extending: Summary | None = None,
-) -> Settings:
-    """Check a user's choices. `extending` describes the file that is being appended to."""
-    if parser is DEFAULT:
-        parser = extending.parser if extending and extending.parser in PARSERS else "fast"
-    if parser not in PARSERS:
-        raise ValueError(f"unknown parser {parser!r}: choose from {', '.join(PARSERS)}")
-    usual = DEFAULT_C if extending is None else extending.c if extending.bounded else None
-    if c is DEFAULT:
-        c = usual
-    elif c is not None:
-        c = integer("c", c, 0, MAX_C)
-    if parser == "lz":
-        c = None
-    if extending and c != usual:
-        wanted = "the lz parser has no bound" if parser == "lz" else f"c={c} was asked for"
-        raise ValueError(f"appending keeps the file's c, which is {usual}, but {wanted}")
-    level = integer("level", level, min(LEVELS), max(LEVELS))
-    window = integer("window", as_size(window), SMALLEST_WINDOW, LARGEST_WINDOW)
-    return Settings(c, parser, level, window, bool(lines), bool(fasta))
+class Options(NamedTuple):
+    """A user's choices as they were given, with the defaults of all functions that write."""
+
+    c: int | Default | None = DEFAULT
+    parser: str | Default = DEFAULT
+    level: int = DEFAULT_LEVEL
+    window: int | str = DEFAULT_WINDOW
+    lines: bool = False
+    fasta: bool = True
+
+    def checked(self, extending: Summary | None = None) -> Settings:
+        """`extending` describes the file that is being appended to."""
+        c, parser = self.c, self.parser
+        if parser is DEFAULT:
+            parser = extending.parser if extending and extending.parser in PARSERS else "fast"
+        if parser not in PARSERS:
+            raise ValueError(f"unknown parser {parser!r}: choose from {', '.join(PARSERS)}")
+        usual = DEFAULT_C if extending is None else extending.c if extending.bounded else None
+        if c is DEFAULT:
+            c = usual
+        elif c is not None:
+            c = integer("c", c, 0, MAX_C)
+        if parser == "lz":
+            c = None
+        if extending and c != usual:
+            wanted = "the lz parser has no bound" if parser == "lz" else f"c={c} was asked for"
+            raise ValueError(f"appending keeps the file's c, which is {usual}, but {wanted}")
+        level = integer("level", self.level, min(LEVELS), max(LEVELS))
+        window = integer("window", as_size(self.window), SMALLEST_WINDOW, LARGEST_WINDOW)
+        return Settings(c, parser, level, window, bool(self.lines), bool(self.fasta))
 
 
 def integer(name: str, value: Any, least: int, most: int | None = None) -> int:

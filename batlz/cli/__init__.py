@@ -1,4 +1,7 @@
-"""The `batlz` command. Each subcommand is a module here, with `add_arguments` and `run`."""
+"""The `batlz` command. Each subcommand is a module here, with `add_arguments` and `run`.
+
+Start at `main`. `arguments` and `display` hold what the subcommands share.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from typing import Any, Final, NoReturn
 
 import batlz
 from batlz.cli.display import report
-from batlz.names import printable
+from batlz.support.names import printable
 
 COMMANDS: Final = {
     "convert": "store files, folders, archives or a stream in a batlz file",

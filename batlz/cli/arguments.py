@@ -7,12 +7,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from batlz.names import plain_name
-from batlz.ranges import Range
-from batlz.reader import Reader
+from batlz.reading.open_file import Access, OpenFile, naming, open_file
+from batlz.reading.reader import Reader
+from batlz.reading.text_range import TextRange
 from batlz.settings import as_size
-from batlz.storage import spool
-from batlz.stored import Access, Stored, naming, open_stored
+from batlz.storage.local import spool
+from batlz.support.names import plain_name
 
 
 def size(text: str) -> int:
@@ -46,14 +46,14 @@ def opened(file: str) -> Iterator[Reader]:
     with naming("standard input" if file == "-" else file):
         if file == "-":
             refuse_terminal_input()
-            stored = Stored(spool(sys.stdin.buffer), Access())
+            stored = OpenFile(spool(sys.stdin.buffer), Access())
         else:
-            stored = open_stored(file, Access(mmap=False))
+            stored = open_file(file, Access(mmap=False))
         with Reader(stored) as reader:
             yield reader
 
 
-def member_or_whole(reader: Reader, name: str | None) -> Range:
+def member_or_whole(reader: Reader, name: str | None) -> TextRange:
     if name is None:
         return reader
     for spelling in (name, plain_name(name)):

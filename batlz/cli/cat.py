@@ -8,8 +8,8 @@ import sys
 
 from batlz.cli import arguments
 from batlz.cli.display import progress_bar, write
-from batlz.format.text import CHUNK
-from batlz.progress import Tally
+from batlz.resolve.text import CHUNK
+from batlz.support.progress import Tally
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

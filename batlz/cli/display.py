@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from batlz.names import printable
-from batlz.progress import Progress
+from batlz.support.names import printable
+from batlz.support.progress import Progress
 
 
 @contextmanager

@@ -11,11 +11,11 @@ from typing import Final
 
 from batlz.cli import arguments
 from batlz.cli.display import write
-from batlz.fasta.reader import Fasta
 from batlz.fasta.regions import parse_region
 from batlz.fasta.unwrap import BOM
-from batlz.format.text import CHUNK
-from batlz.names import decode_name, encode_name
+from batlz.reading.sequences import Fasta
+from batlz.resolve.text import CHUNK
+from batlz.support.names import decode_name, encode_name
 
 _BASES: Final = "ACGTUMRWSYKVHDBN"
 _PARTNERS: Final = "TGCAAKYWSRMBDHVN"

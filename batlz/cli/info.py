@@ -9,7 +9,7 @@ from typing import Any, Final
 
 from batlz.cli import arguments
 from batlz.cli.display import human, write
-from batlz.names import printable
+from batlz.support.names import printable
 
 _BAR: Final = 40
 _MOST_ROWS: Final = 64

@@ -9,8 +9,8 @@ import time
 
 from batlz.cli import arguments
 from batlz.cli.display import write
-from batlz.members import Member
-from batlz.names import encode_name, printable
+from batlz.reading.members import Member
+from batlz.support.names import encode_name, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

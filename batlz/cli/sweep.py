@@ -15,11 +15,11 @@ from typing import Final
 
 from batlz.cli import arguments
 from batlz.cli.display import human, progress_bar, write
-from batlz.inputs.sources import Sources
-from batlz.names import printable
-from batlz.output import open_output
+from batlz.conversion.inputs.sources import Sources
 from batlz.settings import DEFAULT_LEVEL, DEFAULT_WINDOW, LEVELS, PARSERS
+from batlz.support.names import printable
 from batlz.sweep import READ_SIZE, Row, plan, sweep
+from batlz.writing.output import open_output
 
 _MOST_BOUNDS: Final = 10_000
 # Each column of the table: its heading, and the format of its values.
@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> None:
     with ExitStack() as cleanup:
         # A sweep can take an hour, so whatever could be refused is refused before it.
         if args.plot:
-            from batlz import sweep_plot
+            from batlz.sweep import plot as sweep_plot
 
             image_format = sweep_plot.image_format(args.plot)
             image = open_output(args.plot, exclusive=not args.force)

@@ -7,7 +7,7 @@ import argparse
 from batlz.cli import arguments
 from batlz.cli.display import progress_bar, report, write
 from batlz.errors import BatlzError
-from batlz.names import printable
+from batlz.support.names import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

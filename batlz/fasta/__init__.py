@@ -1,1 +1,4 @@
-"""FASTA: taking line wrapping out of the parse, and reading regions back."""
+"""FASTA as text, for writer and reader alike.
+
+`unwrap` takes line wrapping out of the parse, and `regions` reads samtools' notation.
+"""

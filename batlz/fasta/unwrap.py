@@ -12,8 +12,8 @@ from mypy_extensions import i64
 
 from batlz.format.layout import LONGEST_BREAK, LayoutBuilder
 from batlz.format.limits import MAX_NAME
-from batlz.format.resolver import copy_into
 from batlz.format.table import Row, TableBuilder
+from batlz.support.copying import copy_into
 
 SAMPLE_SIZE: Final = 1 << 16
 BOM: Final = b"\xef\xbb\xbf"

@@ -11,7 +11,7 @@ from librt.strings import BytesWriter, read_i64_le
 from mypy_extensions import i64, u8
 
 from batlz.errors import CorruptFileError
-from batlz.integers import bit_length
+from batlz.support.integers import bit_length
 
 # The symbol of the numbers just under 2^56. One 64-bit read holds all the raw bits of these.
 _LAST_SYMBOL: Final = 16 + 4 * 52 - 1

@@ -14,7 +14,7 @@ from zlib import crc32
 
 from batlz.errors import CorruptFileError, UnsupportedFormatError
 from batlz.format.limits import MAX_C, MAX_HEIGHT, MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
-from batlz.format.names import KEYS_PER_ROW
+from batlz.format.name_index import KEYS_PER_ROW
 from batlz.format.tree import HEADER_SIZE, Fetch, Section, TreeBuilder
 from batlz.format.varints import Cursor
 

@@ -16,9 +16,9 @@ from batlz.errors import CorruptFileError
 from batlz.format.limits import MAX_LENGTH, MAX_PAGE_ITEMS
 from batlz.format.packing import Packer, unpack_streams
 from batlz.format.pages import DividedPage, Ref, find
-from batlz.format.resolver import copy_into
 from batlz.format.tree import Tree, TreeBuilder
 from batlz.format.varints import Cursor, put_varint
+from batlz.support.copying import copy_into
 
 LONGEST_BREAK: Final = 255
 

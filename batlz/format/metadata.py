@@ -15,6 +15,12 @@ from batlz.format.pages import Page, Ref
 from batlz.format.tree import Tree
 
 
+def checked_metadata(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy as a reader will see it, so that the caller may go on changing its own."""
+    copy: dict[str, Any] = json.loads(encode_metadata(metadata))
+    return copy
+
+
 def encode_metadata(metadata: Mapping[str, Any]) -> bytes:
     if not isinstance(metadata, Mapping):
         raise TypeError(f"metadata must be a mapping, not {type(metadata).__name__}")

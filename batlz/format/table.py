@@ -15,7 +15,7 @@ from mypy_extensions import i64
 
 from batlz.errors import CorruptFileError
 from batlz.format.limits import MAX_LENGTH, MAX_NAME, MAX_PAGE_ITEMS
-from batlz.format.names import BLOCK_ROWS, NameBuilder, candidate_blocks
+from batlz.format.name_index import BLOCK_ROWS, NameBuilder, candidate_blocks
 from batlz.format.packing import Packer, unpack_streams
 from batlz.format.pages import Page, Ref
 from batlz.format.tree import Tree, TreeBuilder

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from batlz.parse import paper
+from batlz.parse.incremental import History, StreamParser
 from batlz.parse.phrases import ChainLengths, Phrases, replay
-from batlz.parse.stream import History, StreamParser
 from batlz.parse.window import Window
 
 

@@ -10,8 +10,8 @@ from batlz.parse.fast.effort import Effort
 from batlz.parse.fast.limiter import Limiter
 from batlz.parse.fast.matcher import Matcher
 from batlz.parse.fast.parsed import Parsed
+from batlz.parse.incremental import History, StreamParser
 from batlz.parse.phrases import Phrases, Positions, replay
-from batlz.parse.stream import History, StreamParser
 from batlz.parse.window import Window
 
 # Longer chains would save next to nothing, and each hop costs read time.

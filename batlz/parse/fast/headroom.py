@@ -13,8 +13,8 @@ from typing import Final, final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from batlz.integers import log2_sixteenths
 from batlz.parse.fast.parsed import Parsed
+from batlz.support.integers import log2_sixteenths
 
 _SHORT: Final = 16  # Fewer bytes cost about one piece, whatever is done with them.
 

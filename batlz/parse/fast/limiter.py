@@ -13,11 +13,11 @@ from librt.strings import read_i64_le
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from batlz.integers import log2_sixteenths
 from batlz.parse.fast.compare import match_end, move_to_front
 from batlz.parse.fast.headroom import Headroom
 from batlz.parse.fast.matcher import Matcher
 from batlz.parse.fast.parsed import Parsed
+from batlz.support.integers import log2_sixteenths
 
 _SHORTEST: Final = 10
 _RECENT: Final = 4

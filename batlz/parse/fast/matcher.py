@@ -14,11 +14,11 @@ from librt.strings import read_i64_le
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from batlz.integers import bit_length, log2_sixteenths
 from batlz.parse.fast.compare import match_end, match_start, move_to_front
 from batlz.parse.fast.contexts import CONTEXT, Contexts, context_hash, sample_limit
 from batlz.parse.fast.effort import Effort
 from batlz.parse.fast.parsed import Parsed
+from batlz.support.integers import bit_length, log2_sixteenths
 
 _NO_SCORE: Final = -(1 << 40)
 _RECENT: Final = 4

@@ -1,0 +1,4 @@
+"""Many inputs to one file: `convert` and `merge`.
+
+Start at `converting`. `inputs/` turns what a user names into items, and `segments` parses them in parallel.
+"""

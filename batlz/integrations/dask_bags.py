@@ -1,0 +1,89 @@
+"""`to_bag`: the lines or members of a file as a dask.bag, whose workers each read their own part."""
+
+from __future__ import annotations
+
+import io
+import os
+import pickle
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Final, Literal
+
+from batlz import api
+from batlz.reading.reader import Reader
+from batlz.resolve.text import Ranges
+from batlz.settings import as_size, integer
+from batlz.support.names import PathName
+
+_MEMBER_COST: Final = 200  # A name and a tuple in memory, so that empty members fill a partition too.
+
+
+def to_bag(
+    file: PathName,
+    of: Literal["lines", "members"] = "lines",
+    *,
+    partition_size: int | str = "32M",
+    storage_options: Mapping[str, Any] | None = None,
+) -> Any:
+    """Return a dask.bag of a file's lines, as bytes, or of its members, as (name, bytes), in order.
+
+    Every worker must be able to open `file`, a path or a URL. A partition holds about `partition_size`
+    bytes of text. Lines need no index.
+    """
+    if of not in ("lines", "members"):
+        raise ValueError(f"`of` must be 'lines' or 'members', not {of!r}")
+    if not isinstance(file, str | bytes | os.PathLike):
+        raise TypeError(f"workers need a path or a URL to open, not {type(file).__name__}")
+    size = integer("partition_size", as_size(partition_size), 1)
+    try:
+        import dask.bag
+    except ImportError as error:
+        raise ImportError(
+            'to_bag needs Dask: install the extra batlz[dask], or run pip install "dask[bag]"',
+            name=error.name,
+        ) from error
+
+    with api.open(file, storage_options=storage_options) as reader:
+        if of == "lines":
+            parts = [(start, min(start + size, len(reader))) for start in range(0, len(reader), size)]
+        else:
+            parts = _member_groups(reader, size)
+        # As bytes, so that the scheduler does not open the file when it loads the graph.
+        pickled = pickle.dumps(reader)
+    read = partial(_lines if of == "lines" else _members, pickled)
+    from_sequence: Any = dask.bag.from_sequence
+    return from_sequence(parts or [(0, 0)], partition_size=1).map(read).flatten()
+
+
+def _member_groups(reader: Reader, size: int) -> Ranges:
+    groups = []
+    first = filled = 0
+    for end, member in enumerate(reader.members.values(), 1):
+        filled += member.size + _MEMBER_COST
+        if filled >= size or end == len(reader.members):
+            groups.append((first, end))
+            first, filled = end, 0
+    return groups
+
+
+def _lines(pickled: bytes, part: tuple[int, int]) -> list[bytes]:
+    """Return the lines that start in a range of the text."""
+    start, end = part
+    with pickle.loads(pickled) as reader, reader.stream() as stream:
+        if start:
+            stream.seek(start - 1)
+            stream.readline(end - start + 1)
+        lines = io.BytesIO(stream.read(end - stream.tell())).readlines()
+        if lines and not lines[-1].endswith(b"\n"):
+            lines[-1] += stream.readline()
+    return lines
+
+
+def _members(pickled: bytes, part: tuple[int, int]) -> list[tuple[str, bytes]]:
+    with pickle.loads(pickled) as reader, reader.stream() as stream:
+        found = []
+        # One stream copies from what it has read, where a read of each member would follow every chain.
+        for member in reader.members.between(*part):
+            stream.seek(member.offset)
+            found.append((member.name, stream.read(member.size)))
+    return found

@@ -1,0 +1,160 @@
+"""What fsspec calls: batlz as a compression, and the members of a file as a read-only file system."""
+
+from __future__ import annotations
+
+import errno
+import io
+import os
+from contextlib import suppress
+from datetime import datetime, timezone
+from functools import cached_property
+from typing import Any, NoReturn
+
+import fsspec
+from fsspec.spec import AbstractBufferedFile, AbstractFileSystem
+from fsspec.utils import tokenize
+
+from batlz import api
+from batlz.reading.hierarchy import Folders, Node, plain_path
+from batlz.reading.members import Member
+from batlz.reading.open_file import Access, OpenFile, naming, open_file
+from batlz.reading.reader import Reader
+from batlz.reading.stream import Stream
+from batlz.storage.local import spool
+from batlz.storage.remote import open_buffered, open_in
+
+
+def open_compressed(file: Any, mode: str) -> io.BufferedIOBase:
+    """Wrap a file that fsspec has opened, and will close."""
+    if mode[0] in "wx":
+        return api.open(file, "w")
+    if mode[0] != "r":
+        raise ValueError('fsspec cannot append to a batlz file: use batlz.open(path, "a")')
+    stored = _open_given(file)
+    return Stream(stored.text, 0, stored.text.length, on_close=stored.close)
+
+
+def _open_given(file: Any) -> OpenFile:
+    if isinstance(file, AbstractBufferedFile):
+        return OpenFile(open_buffered(file), Access())
+    if hasattr(file, "seekable") and not file.seekable():
+        return OpenFile(spool(file), Access())
+    return open_file(file, Access())
+
+
+class MemberFileSystem(AbstractFileSystem):  # type: ignore[misc]
+    """`fo` is a path, a URL or a binary file object. A member's URL is `batlz://folder/name::file.batlz`.
+
+    Opening a member by name reads a page or two. The first listing reads the names of all members.
+    """
+
+    protocol = "batlz"
+    root_marker = ""
+    cachable = False  # A cached instance would go on showing a file that has been replaced.
+
+    def __init__(
+        self,
+        fo: Any = "",
+        target_protocol: str | None = None,
+        target_options: dict[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(**options)
+        if isinstance(fo, OpenFile):
+            self._stored = fo
+        elif isinstance(fo, str | os.PathLike):
+            self._stored = _open_target(os.fspath(fo), target_protocol, target_options or {})
+        else:
+            self._stored = _open_given(fo)
+        self._members = Reader(self._stored).members
+
+    @classmethod
+    def _strip_protocol(cls, path: Any) -> Any:
+        if isinstance(path, list):
+            return [cls._strip_protocol(each) for each in path]
+        return plain_path(super()._strip_protocol(path))
+
+    def info(self, path: str, **options: Any) -> dict[str, Any]:
+        path = self._strip_protocol(path)
+        member = self._members.get(path)
+        return self._describe(path, self._folders.find(path, follow=False) if member is None else member)
+
+    def ls(self, path: str, detail: bool = True, **options: Any) -> list[Any]:
+        path = self._strip_protocol(path)
+        node = self._folders.find(path)
+        if isinstance(node, Member):
+            listing = [self.info(path)]
+        else:
+            prefix = f"{path}/" if path else ""
+            listing = [self._describe(prefix + name, node.children[name]) for name in sorted(node.children)]
+        return listing if detail else [entry["name"] for entry in listing]
+
+    def cat_file(self, path: str, start: int | None = None, end: int | None = None, **options: Any) -> bytes:
+        return self._file(path)[start:end]
+
+    def modified(self, path: str) -> datetime:
+        seconds = self.info(path).get("mtime")
+        if seconds is None:
+            raise NotImplementedError(f"{path!r} was stored without a modification time")
+        return datetime.fromtimestamp(seconds, timezone.utc)
+
+    def ukey(self, path: str) -> str:
+        return str(tokenize(self._stored.identity, self.info(path)))
+
+    def close(self) -> None:
+        self._stored.close()
+
+    def _open(self, path: str, mode: str = "rb", **options: Any) -> Stream:
+        if mode != "rb":
+            self._refuse(path)
+        return self._file(path).stream()
+
+    def _refuse(self, path: Any, *more: Any, **options: Any) -> NoReturn:
+        raise OSError(errno.EROFS, "the members of a batlz file are read-only", path)
+
+    # fsspec's own versions of some of these would do nothing, and say nothing.
+    mkdir = makedirs = rmdir = rm = rm_file = cp_file = mv = _refuse
+
+    @cached_property
+    def _folders(self) -> Folders:
+        return Folders(self._members.everything())
+
+    def _file(self, path: str) -> Member:
+        path = self._strip_protocol(path)
+        member = self._members.get(path)
+        node = self._folders.find(path) if member is None else member
+        if not isinstance(node, Member):
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
+        return node
+
+    def _describe(self, path: str, node: Node) -> dict[str, Any]:
+        member = node if isinstance(node, Member) else node.member
+        info = {"name": path, "size": 0, "type": "directory", "islink": False}
+        if member is not None:
+            info["mode"] = member.mode
+            if member.mtime_ns is not None:
+                info["mtime"] = member.mtime_ns / 1e9
+        if isinstance(node, Member):
+            if node.target is not None:
+                # Only a link to a file passes for its target, so that a walk cannot go round in circles.
+                info.update(type="link", islink=True, destination=node.target)
+                with suppress(OSError):
+                    node = self._folders.find(path)
+            if isinstance(node, Member) and node.kind == "file":
+                info.update(type="file", size=node.size)
+        return info
+
+    def __reduce__(self) -> Any:
+        if self._stored.storage.location is None:
+            return super().__reduce__()
+        return type(self), (self._stored,)
+
+
+def _open_target(path: str, protocol: str | None, options: dict[str, Any]) -> OpenFile:
+    if not path:
+        raise ValueError("name the batlz file too, as in batlz://member::file.batlz or fo='file.batlz'")
+    if protocol is None or path.startswith(f"{protocol}://"):
+        return open_file(path, Access(storage_options=options or None))
+    # This is a link in a chain of URLs, which fsspec has taken apart.
+    with naming(path):
+        return OpenFile(open_in(fsspec.filesystem(protocol, **options), path, None), Access())

@@ -1,0 +1,117 @@
+"""The named parts of a file."""
+
+from __future__ import annotations
+
+import heapq
+import stat
+from collections.abc import ItemsView, Iterator, Mapping, ValuesView
+from functools import cached_property
+from typing import Any, Final
+
+from batlz.errors import CorruptFileError
+from batlz.format.member_rows import checked_kind
+from batlz.format.table import Row
+from batlz.reading.open_file import OpenFile
+from batlz.reading.text_range import TextRange
+from batlz.support.names import decode_name, encode_name
+
+_REMEMBERED: Final = 256
+
+
+class Member(TextRange):
+    """Reads like a whole file. A folder or a symbolic link has no bytes."""
+
+    def __init__(self, stored: OpenFile, row: Row) -> None:
+        start, size, mode, seconds, nanoseconds = row.numbers
+        super().__init__(stored, start, size)
+        self._row = row
+        self.name: str = decode_name(row.name)
+        self.kind: str = checked_kind(row)
+        self.offset: int = start
+        self.size: int = size
+        self.mode: int = stat.S_IMODE(mode)
+        self.mtime_ns: int | None = None if nanoseconds < 0 else seconds * 10**9 + nanoseconds
+        self.target: str | None = decode_name(row.link) if row.link else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Member, (self._stored, self._row)
+
+    def __repr__(self) -> str:
+        return f"<batlz {self.kind} {self.name!r}, {self.size:,} bytes>"
+
+
+class Members(Mapping[str, Member]):
+    """The files, in the order of adding. A look-up reads one page of the name index and one of members."""
+
+    def __init__(self, stored: OpenFile, extras: bool = False) -> None:
+        self._stored = stored
+        self._is_extras = extras
+        self._table = stored.extras if extras else stored.members
+        # So that `r.members[name].lines[i]` in a loop does not scan the member each time.
+        self._remembered: dict[object, Member] = {}
+
+    @cached_property
+    def extras(self) -> Members:
+        """The folders and symbolic links, which have no bytes to read."""
+        return Members(self._stored, extras=True)
+
+    def everything(self) -> Iterator[Member]:
+        """Yield files, folders and links together, in the order of the text."""
+        tables = Members(self._stored, extras=True), Members(self._stored)
+        return heapq.merge(*(table.values() for table in tables), key=lambda member: member.offset)
+
+    def __len__(self) -> int:
+        return self._table.count
+
+    def __getitem__(self, name: str | bytes) -> Member:
+        self._stored.text.check_open()
+        member = self._remembered.get(name)
+        if member is None:
+            try:
+                rows = self._table.find(encode_name(name), 0, len(self))
+            except (TypeError, UnicodeEncodeError):
+                rows = []
+            if not rows:
+                raise KeyError(name)
+            if len(rows) > 1:
+                raise CorruptFileError(f"the file is impossible: {len(rows)} members are named {name!r}")
+            if len(self._remembered) >= _REMEMBERED:
+                self._remembered = {}
+            member = self._remembered[name] = Member(self._stored, rows[0])
+        return member
+
+    def __iter__(self) -> Iterator[str]:
+        self._stored.text.check_open()
+        return (decode_name(row.name) for row in self._table.rows(0, len(self)))
+
+    def between(self, first: int, end: int) -> Iterator[Member]:
+        """Yield the members at places first..end-1 in the order."""
+        self._stored.text.check_open()
+        places = range(len(self))[first:end]
+        return (Member(self._stored, row) for row in self._table.rows(places.start, places.stop))
+
+    def values(self) -> ValuesView[Member]:
+        return _Values(self)
+
+    def items(self) -> ItemsView[str, Member]:
+        return _Items(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Members, (self._stored, self._is_extras)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} batlz members>"
+
+
+class _Values(ValuesView[Member]):
+    _mapping: Members
+
+    def __iter__(self) -> Iterator[Member]:
+        return self._mapping.between(0, len(self))
+
+
+class _Items(ItemsView[str, Member]):
+    _mapping: Members
+
+    def __iter__(self) -> Iterator[tuple[str, Member]]:
+        return ((member.name, member) for member in self._mapping.values())

@@ -1,0 +1,169 @@
+"""An open file: its sections and their cache. Readers and all their views share one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import IO, Any, Final, NamedTuple
+
+from batlz.errors import BatlzError
+from batlz.format.coded_phrases import CodedPage
+from batlz.format.container import read_directory
+from batlz.format.explicit import DictionaryPage, ExplicitDecoder
+from batlz.format.layout import Layout, LayoutPage
+from batlz.format.limits import MAX_PAGE_ITEMS
+from batlz.format.name_index import NamePage
+from batlz.format.newlines import NewlinePage
+from batlz.format.pages import Cache, Page, Ref
+from batlz.format.table import MEMBERS, RECORDS, Table, TablePage
+from batlz.format.tree import Decode, Tree
+from batlz.resolve.resolver import Resolver
+from batlz.resolve.text import Text
+from batlz.storage.local import Buffer, FileObject, open_path
+from batlz.storage.source import Storage
+from batlz.support.names import PathName
+
+DEFAULT_CACHE_SIZE: Final = 256 << 20
+
+# For the sections whose pages need nothing else to be decoded.
+_DECODERS: Final[dict[str, Decode]] = {
+    "phrases": CodedPage,
+    "dictionaries": DictionaryPage,
+    "layout": LayoutPage,
+    "lines": NewlinePage,
+    "members.names": NamePage,
+    "extras.names": NamePage,
+    "records.names": NamePage,
+}
+
+
+class Access(NamedTuple):
+    cache_size: int = DEFAULT_CACHE_SIZE
+    mmap: bool = True
+    storage_options: dict[str, Any] | None = None
+
+
+class OpenFile:
+    def __init__(self, storage: Storage, access: Access) -> None:
+        self.storage = storage
+        self._access = access
+        try:
+            self.directory = read_directory(storage.fetch, storage.size)
+        except BaseException:
+            storage.close()
+            raise
+        self.summary = self.directory.summary
+        self.cache = Cache(min(access.cache_size, 1 << 62))
+        self.dictionaries = self.section("dictionaries")
+        phrases, explicit = self.section("phrases"), self.section("explicit")
+        # Each hop leads to an earlier phrase, so this ends a chain through shared pages even if c is vast.
+        hops = min(self.summary.c, self.directory.most(MAX_PAGE_ITEMS))
+        # Expanding a block would fetch pages that no read has asked for.
+        resolver = Resolver(phrases, explicit, hops, self.cache, not storage.remote)
+        layout = Layout(self.section("layout")) if "layout" in self.directory.sections else None
+        fetch_ahead = None
+        if storage.remote:
+            from batlz.resolve.prefetch import Prefetcher
+
+            fetch_ahead = Prefetcher(resolver, self.dictionaries, storage.announce).prefetch
+        self.text = Text(resolver, layout, fetch_ahead)
+
+    @cached_property
+    def members(self) -> Table:
+        return Table(self.section("members"), self.section("members.names"))
+
+    @cached_property
+    def extras(self) -> Table:
+        """Folders and symbolic links."""
+        return Table(self.section("extras"), self.section("extras.names"))
+
+    @cached_property
+    def records(self) -> Table:
+        return Table(self.section("records"), self.section("records.names"))
+
+    @cached_property
+    def newlines(self) -> Tree:
+        return self.section("lines")
+
+    def section(self, name: str) -> Tree:
+        """Return any section. Pages of one that this version does not know are checked but not decoded."""
+        storage, decode = self.storage, self._decoder(name)
+        return Tree(self.directory.section(name), storage.fetch, self.cache, decode, storage.check_unchanged)
+
+    def close(self) -> None:
+        self.text.closed = True
+        self.text.resolver.forget()
+        self.cache.clear()
+        self.storage.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self.text.check_open()
+        if self.storage.location is None:
+            raise TypeError("only a reader opened by path or URL can be pickled, not one on a file object")
+        return _reopen, (self.storage.location, tuple(self._access), self.identity)
+
+    @property
+    def identity(self) -> tuple[int, int, int]:
+        """The directory's checksum covers those of all pages."""
+        return self.storage.size, self.summary.checksum, self.directory.checksum
+
+    def _decoder(self, name: str) -> Decode:
+        if name == "explicit":
+            return ExplicitDecoder(self.dictionaries).decode
+        if name == "metadata":
+            from batlz.format.metadata import decode_metadata
+
+            return decode_metadata
+        if name in ("members", "extras"):
+            return partial(TablePage, MEMBERS, (self.text.length,))
+        if name == "records":
+            return partial(TablePage, RECORDS, (self.text.length, self.text.resolver.length))
+        return _DECODERS.get(name, _opaque)
+
+
+def open_file(file: PathName | IO[bytes], access: Access) -> OpenFile:
+    if not isinstance(file, str | bytes | os.PathLike):
+        if not (hasattr(file, "read") and hasattr(file, "seek")):
+            raise TypeError(f"expected a path, a URL or a binary file object, not {type(file).__name__}")
+        return OpenFile(FileObject(file), access)
+    name = os.fsdecode(file)
+    with naming(name):
+        if is_url(name):
+            from batlz.storage.remote import open_url
+
+            return OpenFile(open_url(name, access.storage_options or {}), access)
+        return OpenFile(open_path(name, access.mmap), access)
+
+
+def open_blob(blob: bytes) -> OpenFile:
+    return OpenFile(Buffer(blob), Access())
+
+
+def is_url(name: str) -> bool:
+    scheme, found, _ = name.partition("://")
+    return bool(found) and len(scheme) > 1 and "/" not in scheme
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Say which file an error is about."""
+    try:
+        yield
+    except BatlzError as error:
+        if not str(error).startswith(f"{name}: "):
+            error.args = (f"{name}: {error}",)
+        raise
+
+
+def _reopen(location: str, access: tuple[Any, ...], identity: tuple[int, int, int]) -> OpenFile:
+    stored = open_file(location, Access(*access))
+    if stored.identity != identity:
+        stored.close()
+        raise BatlzError(f"{location}: the file was replaced by different content after it was pickled")
+    return stored
+
+
+def _opaque(data: bytes, ref: Ref) -> Page:
+    return Page(ref, 0)

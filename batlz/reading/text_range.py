@@ -1,0 +1,49 @@
+"""What a whole file and a member have in common: reading by offset, as a stream, by line and by region."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from batlz.reading.offsets import OffsetReader
+from batlz.reading.open_file import OpenFile
+from batlz.reading.stream import Stream
+
+if TYPE_CHECKING:
+    from batlz.reading.lines import Lines
+    from batlz.reading.sequences import Fasta
+
+
+class TextRange(OffsetReader):
+    def __init__(self, stored: OpenFile, start: int, length: int) -> None:
+        super().__init__(stored.text, start, length)
+        self._stored = stored
+        self._bounds = start, start + length
+
+    @property
+    def c(self) -> int:
+        """No chain in the file is longer than this."""
+        return self._stored.summary.c
+
+    @property
+    def closed(self) -> bool:
+        return self._stored.text.closed
+
+    def stream(self) -> Stream:
+        """Return a seekable binary file object with its own cursor. Closing it leaves the reader open."""
+        return Stream(self._stored.text, self._bounds[0], len(self))
+
+    @cached_property
+    def lines(self) -> Lines:
+        from batlz.reading.lines import Lines
+
+        return Lines(self._stored, *self._bounds)
+
+    @cached_property
+    def fasta(self) -> Fasta:
+        from batlz.reading.sequences import Fasta
+
+        return Fasta(self._stored, *self._bounds)
+
+    def __bytes__(self) -> bytes:
+        return self.read(0, len(self))

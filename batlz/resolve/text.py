@@ -1,0 +1,157 @@
+"""The text of a file: the parsed bytes, with any FASTA breaks put back."""
+
+from collections.abc import Callable, Iterator
+from io import SEEK_END, BytesIO
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from batlz.format.layout import Layout
+from batlz.resolve.resolver import LONG_READ, Resolver
+from batlz.resolve.walks import stretch
+
+CHUNK: Final = 1 << 20
+BATCH: Final = 2048  # The most reads to `expect` at once, so that their pages fit in a remote file's cache.
+
+_HISTORY: Final = 64 << 20
+
+Ranges = list[tuple[int, int]]
+
+
+@final
+class Text:
+    """Callers keep their ranges inside the text.
+
+    `prefetch` is given for a remote file. It takes ranges of parsed bytes that are about to be read.
+    """
+
+    def __init__(
+        self, resolver: Resolver, layout: Layout | None, prefetch: Callable[[Ranges], None] | None
+    ) -> None:
+        self.resolver = resolver
+        self.layout = layout
+        self.prefetch = prefetch
+        self.length: i64 = resolver.length if layout is None else layout.tree.span
+        self.closed = False
+
+    def check_open(self) -> None:
+        if self.closed:
+            raise ValueError("I/O operation on a closed batlz file")
+
+    def read(self, start: i64, end: i64) -> bytes:
+        layout = self.layout
+        if layout is None:
+            return self.read_parsed(start, end)
+        first, last = layout.parsed_before(start), layout.parsed_before(end)
+        if end - start <= CHUNK:
+            return layout.restore(self.read_parsed(first, last), start, end)
+        # The parsed bytes go at the end of the result, and spread out toward its start as breaks go in.
+        output = _zeros(end - start)
+        base = last - (end - start)
+        self.fill_parsed(output, base, first, first, last)
+        output.seek(0)
+        while start < end:
+            stop = min(end, start + LONG_READ)
+            last = layout.parsed_before(stop)
+            output.write(layout.restore(output.getvalue()[first - base : last - base], start, stop))
+            start, first = stop, last
+        return output.getvalue()
+
+    def read_parsed(self, start: i64, end: i64) -> bytes:
+        if end - start < LONG_READ:
+            return self.resolver.read(start, end)
+        output = _zeros(end - start)
+        self.fill_parsed(output, start, start, start, end)
+        return output.getvalue()
+
+    def fill_parsed(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64) -> None:
+        prefetch = self.prefetch
+        while position < end:
+            stop = min(end, position + 16 * CHUNK)
+            if prefetch is not None:
+                prefetch([(position, stop)])
+            self.resolver.fill(output, base, floor, position, stop)
+            position = stop
+
+    def read_into(self, view: memoryview, start: i64, end: i64) -> None:
+        if end - start <= _HISTORY:
+            view[: end - start] = self.read(start, end)
+            return
+        done = 0
+        for chunk in self.chunks(start, end):
+            view[done : done + len(chunk)] = chunk
+            done += len(chunk)
+
+    def parsed_before(self, position: i64) -> i64:
+        layout = self.layout
+        return position if layout is None else layout.parsed_before(position)
+
+    def expect(self, ranges: Ranges) -> None:
+        """Fetch together the pages that these ranges of a remote file need."""
+        prefetch = self.prefetch
+        if prefetch is not None:
+            prefetch([(self.parsed_before(start), self.parsed_before(end)) for start, end in ranges])
+
+    def hops(self, position: i64) -> i64:
+        parsed = self.parsed_before(position)
+        if self.parsed_before(position + 1) == parsed:
+            return 0
+        return stretch(self.resolver, parsed, 1)[0]
+
+    def chunks(self, start: int, end: int) -> Iterator[bytes]:
+        scanner = Scanner(self)
+        while start < end:
+            stop = min(end, start + CHUNK)
+            yield scanner.read(start, stop)
+            start = stop
+
+
+@final
+class Scanner:
+    """Reads ranges that mostly follow one another, for one thread.
+
+    It keeps up to 64 MiB of what it has read, so that a copy from there is one memory move.
+    """
+
+    def __init__(self, text: Text) -> None:
+        self._text = text
+        self._history = BytesIO()
+        self._base: i64 = 0
+        self._end: i64 = 0
+
+    def read(self, start: i64, end: i64) -> bytes:
+        layout = self._text.layout
+        if layout is None:
+            return self.read_parsed(start, end)
+        self._text.check_open()
+        parsed = self.read_parsed(layout.parsed_before(start), layout.parsed_before(end))
+        return layout.restore(parsed, start, end)
+
+    def read_parsed(self, start: i64, end: i64) -> bytes:
+        self._text.check_open()
+        if end - start > _HISTORY // 4:
+            return self._text.read_parsed(start, end)
+        if not self._base <= start <= self._end:
+            self._base = self._end = start
+        if end > self._end:
+            self._make_room(end)
+            self._text.fill_parsed(self._history, self._base, self._base, self._end, end)
+            self._end = end
+        return self._history.getvalue()[start - self._base : end - self._base]
+
+    def _make_room(self, end: i64) -> None:
+        history = self._history
+        if end - self._base > _HISTORY:
+            dropped = self._end - self._base - _HISTORY // 2
+            view = history.getbuffer()
+            view[: _HISTORY // 2] = view[dropped : dropped + _HISTORY // 2]
+            view.release()
+            self._base += dropped
+        if end - self._base > history.seek(0, SEEK_END):
+            history.seek(end - self._base - 1)
+            history.write(b"\0")
+
+
+def _zeros(size: i64) -> BytesIO:
+    """The BytesIO takes these bytes over without a copy, and `getvalue` gives them back without one."""
+    return BytesIO(bytes(size))

@@ -1,0 +1,1 @@
+"""Small things that all layers use: buffers, file identities, integers, names and progress."""

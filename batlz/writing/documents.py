@@ -1,0 +1,103 @@
+"""Text to the bytes that are parsed, with the layout and the records of whatever is FASTA."""
+
+from __future__ import annotations
+
+from zlib import crc32
+
+from batlz.fasta.unwrap import (
+    NAMING_BYTES,
+    SAMPLE_SIZE,
+    Unwrapper,
+    is_fasta,
+    looks_like_sequences,
+    starts_with_header,
+)
+from batlz.format.table import Row
+from batlz.resolve.text import Text
+from batlz.writing.sections import Sections
+
+
+class Documents:
+    """The text comes in documents: a member, or what lies between members. Each is FASTA or is not.
+
+    `feed` and `end` return bytes to parse, which the caller adds to `parsed_length` before the next call.
+    """
+
+    def __init__(self, sections: Sections, find_fasta: bool) -> None:
+        self.find_fasta = find_fasta
+        self.old_text: Text | None = None  # What is being appended to.
+        self._sections = sections
+        # The first bytes wait until there are enough to tell whether they are FASTA.
+        self._waiting = bytearray()
+        self._begun = False
+        self._unwrapper: Unwrapper | None = None
+        self._open_record: Row | None = None
+
+    @property
+    def has_open_record(self) -> bool:
+        """Whether the text so far ends inside a FASTA record that is in no member."""
+        return self._open_record is not None
+
+    def feed(self, data: bytes | memoryview) -> bytes:
+        self._sections.length += len(data)
+        if not self._waiting and len(data) >= SAMPLE_SIZE:
+            return self._take(bytes(data))
+        self._waiting += data
+        return self._take_waiting() if len(self._waiting) >= SAMPLE_SIZE else b""
+
+    def end(self) -> bytes:
+        rest = self._take_waiting()
+        if self._unwrapper:
+            rest += self._unwrapper.finish()
+        self.close_record()
+        self._begun, self._unwrapper = False, None
+        return rest
+
+    def hold_record(self, record: Row) -> None:
+        """The last record of a stored file is held back, since appended text may go on with its sequence."""
+        self.close_record()
+        self._open_record = record
+
+    def close_record(self) -> None:
+        if self._open_record:
+            self._sections.records.add(self._open_record)
+            self._open_record = None
+
+    def _take_waiting(self) -> bytes:
+        data, self._waiting = bytes(self._waiting), bytearray()
+        return self._take(data) if data else b""
+
+    def _take(self, data: bytes) -> bytes:
+        """Take the bytes that end the text so far."""
+        sections = self._sections
+        if not self._begun:
+            self._begin(data)
+        sections.checksum = crc32(data, sections.checksum)
+        if sections.newlines:
+            sections.newlines.add(data)
+        if self._unwrapper:
+            return self._unwrapper.feed(data)
+        sections.layout.add_plain(len(data))
+        return data
+
+    def _begin(self, sample: bytes) -> None:
+        self._begun = True
+        if self.find_fasta:
+            sections, record, old_text = self._sections, self._open_record, self.old_text
+            goes_on = record and old_text and not starts_with_header(sample) and looks_like_sequences(sample)
+            if goes_on or is_fasta(sample):
+                start = sections.length - len(sample)
+                self._unwrapper = Unwrapper(sections.layout, sections.records, start, sections.parsed_length)
+                if goes_on and record and old_text:
+                    self._open_record = None
+                    _resume(self._unwrapper, record, old_text)
+        self.close_record()
+
+
+def _resume(unwrapper: Unwrapper, record: Row, text: Text) -> None:
+    """Go on with the record that ends a stored text, which may have been cut anywhere, even in its header."""
+    start, end = record.numbers[0], text.length
+    if record.numbers[3] or any(b"\n" in chunk or b"\r" in chunk for chunk in text.chunks(start, end)):
+        unwrapper.resume(record, text.read(end - 1, end) in b"\r\n")
+    else:
+        unwrapper.resume_header(record, text.read(start, min(end, start + NAMING_BYTES)))

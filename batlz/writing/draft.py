@@ -1,0 +1,113 @@
+"""A file on its way to a path or a file object: new, or an old one with more text."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from typing import IO, Any, cast
+
+from batlz.errors import BatlzError
+from batlz.format.metadata import checked_metadata
+from batlz.reading.open_file import Access, OpenFile, is_url, naming, open_file
+from batlz.settings import Options
+from batlz.support.files import identity
+from batlz.support.names import PathName
+from batlz.writing.append_lock import AppendLock
+from batlz.writing.encoder import Encoder
+from batlz.writing.output import Output, open_output
+
+
+class Draft:
+    """Nothing shows under the target's name until `commit`. `discard` is safe at any time.
+
+    Appending copies the old pages into a new file. That costs a pass over the compressed bytes, and buys
+    that no mapped byte ever changes and no crash can leave a mixture.
+    """
+
+    def __init__(
+        self, file: PathName | IO[bytes], mode: str, options: Options, metadata: Mapping[str, Any] | None
+    ) -> None:
+        self._cleanup = ExitStack()
+        self._appending: tuple[str, object] | None = None
+        self._process = os.getpid()
+        self._lock_path: str | None = None
+        self.settings = options.checked()
+        notes = checked_metadata({} if metadata is None else metadata)
+        path = _local_path(file, mode)
+        try:
+            old = self._open_old(path) if path is not None and mode == "a" else None
+            if old:
+                lines = self.settings.lines or bool(old.newlines.span)
+                fasta = self.settings.fasta or bool(old.records.count)
+                self.settings = options._replace(lines=lines, fasta=fasta).checked(old.summary)
+            self._output = Output(cast(IO[bytes], file)) if path is None else open_output(path, mode == "x")
+            self._cleanup.callback(self._output.abort)
+            self.encoder = Encoder(self._output.write, self.settings)
+            if old and path:
+                with naming(path):
+                    self.encoder.extend(old)
+            self.encoder.add_metadata(notes)
+        except BaseException:
+            self.discard()
+            raise
+
+    def _open_old(self, path: str) -> OpenFile | None:
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise ValueError(f"{path}: only a regular file can be appended to")
+        lock = AppendLock(path)
+        self._cleanup.callback(lock.release)
+        self._lock_path = lock.path
+        self._appending = os.path.realpath(path), _version(path)
+        # An empty file is what `touch` or a temporary file leaves, and holds nothing to lose.
+        if not os.path.exists(path) or os.path.getsize(path) == 0:
+            return None
+        old = open_file(path, Access(mmap=False, cache_size=64 << 20))
+        self._cleanup.callback(old.close)
+        return old
+
+    def identities(self) -> set[tuple[int, int]]:
+        """Return the device and inode of the target and of the files that writing it makes."""
+        found = self._output.identities()
+        if self._lock_path:
+            with suppress(OSError):
+                found.add(identity(os.stat(self._lock_path)))
+        return found
+
+    def commit(self) -> dict[str, Any]:
+        try:
+            info = self.encoder.finish()
+            if self._appending and _version(self._appending[0]) != self._appending[1]:
+                raise BatlzError(
+                    f"{self._appending[0]}: another program replaced it, so nothing was appended"
+                )
+            self._output.commit()
+        finally:
+            self.discard()
+        return info
+
+    def discard(self) -> None:
+        # A forked child has a copy of this object, but the files are its parent's.
+        if os.getpid() == self._process:
+            self._cleanup.close()
+
+
+def _local_path(file: PathName | IO[bytes], mode: str) -> str | None:
+    """Return the target's path, or None for a file object."""
+    if isinstance(file, str | bytes | os.PathLike):
+        path = os.fsdecode(file)
+        if is_url(path):
+            raise ValueError(f"{path}: batlz writes to a local path or a file object, not to a URL")
+        return path
+    if not hasattr(file, "write"):
+        raise TypeError(f"expected a path or a binary file object, not {type(file).__name__}")
+    if mode == "a":
+        raise ValueError("appending needs a path, not a file object")
+    return None
+
+
+def _version(path: str) -> object:
+    with suppress(FileNotFoundError):
+        status = os.stat(path)
+        return identity(status), status.st_size, status.st_mtime_ns
+    return None

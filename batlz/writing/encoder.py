@@ -1,0 +1,102 @@
+"""Text, members and stored files in; the bytes of one file out, front to back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from batlz.format.container import Summary
+from batlz.format.metadata import encode_metadata
+from batlz.format.table import Row
+from batlz.parse.incremental import StreamParser
+from batlz.reading.open_file import OpenFile
+from batlz.settings import Settings
+from batlz.support.binary import READ_SIZE
+from batlz.writing.documents import Documents
+from batlz.writing.joining import join
+from batlz.writing.parser_setup import start_parser
+from batlz.writing.sections import Sections
+
+
+class Encoder:
+    """It either parses text, after at most one stored file (`extend`), or joins stored files (`join`)."""
+
+    def __init__(self, write: Callable[[bytes], object], settings: Settings) -> None:
+        self._settings = settings
+        self._sections = Sections(write, settings)
+        self.names = self._sections.names
+        self.documents = Documents(self._sections, settings.fasta)
+        self._parser: StreamParser | None = None
+        self._summaries: list[Summary] = []
+
+    @property
+    def length(self) -> int:
+        return self._sections.length
+
+    def write(self, data: bytes | memoryview) -> None:
+        for start in range(0, len(data), READ_SIZE):
+            self._parse(self.documents.feed(data[start : start + READ_SIZE]))
+
+    def write_document(self, chunks: Iterable[bytes | memoryview]) -> int:
+        """Write chunks, end the document, and return how many bytes they had."""
+        start = self.length
+        for chunk in chunks:
+            self.write(chunk)
+        self.end_document()
+        return self.length - start
+
+    def end_document(self) -> None:
+        self._parse(self.documents.end())
+
+    def add_member(self, row: Row) -> None:
+        self._sections.add_member(row)
+
+    def add_metadata(self, metadata: Mapping[str, Any]) -> None:
+        """Take metadata that was checked alone. Beside that of joined files it may still be too long."""
+        known = self._sections.metadata
+        mixed = bool(known and metadata)
+        known.update(metadata)
+        if mixed:
+            encode_metadata(known)
+
+    def join(self, stored: OpenFile) -> None:
+        join(self._sections, self.documents, stored)
+        self._summaries.append(stored.summary)
+
+    def extend(self, stored: OpenFile) -> None:
+        """Start with a stored file, and let the new text copy from it."""
+        self.join(stored)
+        self.documents.old_text = stored.text
+
+    def finish(self) -> dict[str, Any]:
+        """Write the rest of the file, and return its `info`."""
+        self.end_document()
+        if self._parser:
+            for phrases in self._parser.finish():
+                self._sections.add_phrases(phrases)
+        self._sections.flush()
+        return self._sections.seal(self._summary())
+
+    def _summary(self) -> Summary:
+        c, joined = self._settings.c, self._summaries
+        longest = max([self._parser.longest_chain if self._parser else 0, *(summary.c for summary in joined)])
+        parsers = {summary.parser for summary in joined}
+        if self._parser or not joined:
+            parsers.add(self._settings.parser)
+        return Summary(
+            length=self.length,
+            c=longest if c is None else c,
+            phrases=self._sections.phrases.count + sum(summary.phrases for summary in joined),
+            segments=(self._parser is not None) + sum(summary.segments for summary in joined),
+            checksum=self._sections.checksum,
+            bounded=c is not None,
+            parser=parsers.pop() if len(parsers) == 1 else "mixed",
+        )
+
+    def _parse(self, data: bytes) -> None:
+        if data:
+            if self._parser is None:
+                self._parser = start_parser(self._settings, self.documents.old_text)
+            self._sections.parsed_length += len(data)
+            for phrases in self._parser.feed(data):
+                self._sections.add_phrases(phrases)

@@ -1,0 +1,140 @@
+"""Measure members, append, FASTA, the line index, batches and jobs, each beside its alternative."""
+
+from __future__ import annotations
+
+import argparse
+import filecmp
+import io
+import os
+import random
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+import pysam
+from measure import announce, check, figure, print_table, time_each, timed
+from peers import LongZstd, SeekableZstd
+
+import batlz
+from batlz.conversion.inputs.folders import version_order
+
+Rows = Iterator[tuple[str, float]]
+
+
+def size_of(inputs: object, output: Path, **options: object) -> int:
+    return batlz.convert(inputs, output, force=True, **options)["file_size"]
+
+
+def same_tree(comparison: filecmp.dircmp[str]) -> bool:
+    _, different, unread = filecmp.cmpfiles(comparison.left, comparison.right, comparison.common_files, False)
+    odd = comparison.left_only + comparison.right_only + different + unread
+    return not odd and all(map(same_tree, comparison.subdirs.values()))
+
+
+def tree(folder: Path, work: Path) -> Rows:
+    """The folder holds one subfolder for each release."""
+    os.chdir(folder.parent)
+    stored = work / "tree.batlz"
+    size = size_of(folder.name, stored)
+    yield (
+        "size with members ÷ size of the same bytes alone",
+        size / size_of(folder.name, work / "flat", members=False),
+    )
+    batlz.open(stored).extract(work / "extracted")
+    check(same_tree(filecmp.dircmp(folder, work / "extracted" / folder.name, [])), "the extracted tree")
+    releases = [
+        f"{folder.name}/{name}"
+        for name in sorted(os.listdir(folder), key=lambda name: version_order(os.fsencode(name)))
+    ]
+    size_of(releases[:-1], stored)
+    yield (
+        "size with the last release appended ÷ all at once",
+        size_of(releases[-1], stored, append=True) / size,
+    )
+
+
+def fasta(path: Path, work: Path) -> Rows:
+    LongZstd().compress(path, work / "long")
+    yield "size ÷ zstd --long", size_of(path, work / "a.batlz") / (work / "long").stat().st_size
+    pysam.tabix_compress(str(path), str(work / "a.fa.gz"))
+    ours, theirs = batlz.open(work / "a.batlz").fasta, pysam.FastaFile(str(work / "a.fa.gz"))
+    check((ours.references, ours.lengths) == (theirs.references, theirs.lengths), "the references")
+    rng = random.Random(0)
+    records = rng.choices(list(zip(ours.references, ours.lengths, strict=True)), k=25_000)
+    requests = [(name, start := rng.randrange(max(1, length - 150)), start + 150) for name, length in records]
+    time_each(ours.fetch, requests[:20_000], theirs.fetch)
+    seconds = time_each(ours.fetch, requests[20_000:], theirs.fetch)
+    yield "warm fetch of 150 bases, µs", seconds * 1e6
+    yield "times faster than pysam on bgzip", time_each(theirs.fetch, requests[20_000:], ours.fetch) / seconds
+
+
+def lines(path: Path, work: Path) -> Rows:
+    plain = size_of(path, work / "a.batlz")
+    yield "line index, % of the file", 100 * (size_of(path, work / "a.batlz", lines=True) / plain - 1)
+    text = path.read_bytes()
+    truth, reader, rng = io.BytesIO(text).readlines(), batlz.open(work / "a.batlz"), random.Random(0)
+    for count in (20_000, 5000):
+        numbers = [(rng.randrange(len(truth)),) for _ in range(count)]
+        seconds = time_each(reader.lines.__getitem__, numbers, truth.__getitem__)
+    yield "warm random line, µs", seconds * 1e6
+
+    peer = SeekableZstd(64)
+    peer.compress(path, work / "seekable")
+
+    def requests(count: int) -> list[tuple[int, int]]:
+        return [(rng.randrange(len(text)), 100) for _ in range(count)]
+
+    def slice_of(offset: int, size: int) -> bytes:
+        return text[offset : offset + size]
+
+    yield (
+        "times faster than 100 B of seekable zstd",
+        time_each(peer.open(work / "seekable"), requests(2000), slice_of) / seconds,
+    )
+
+    ratios = []
+    for _ in range(9):
+        batch = requests(20_000)
+        batch_seconds, answers = timed(reader.read_many, *zip(*batch, strict=True))
+        check(answers == [slice_of(*request) for request in batch], "read_many")
+        ratios.append(time_each(reader.read, requests(20_000), slice_of) * 20_000 / batch_seconds)
+    yield "read_many, times faster than a loop", median(ratios)
+
+
+def jobs(path: Path, work: Path) -> Rows:
+    ratios = []
+    for _ in range(5):
+        one_seconds, one = timed(size_of, path, work / "one.batlz")
+        two_seconds, two = timed(size_of, path, work / "two.batlz", jobs=2)
+        ratios.append(one_seconds / two_seconds)
+    check(batlz.open(work / "two.batlz")[:] == path.read_bytes(), "the text from two jobs")
+    yield "two jobs, times faster than one", median(ratios)
+    yield "size with two jobs ÷ one", two / one
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    benchmarks = {
+        tree: "a folder with a subfolder for each release",
+        fasta: "a FASTA file",
+        lines: "a file of lines",
+        jobs: "a file of at least 32 MiB",
+    }
+    for benchmark, what in benchmarks.items():
+        option = f"--{benchmark.__name__}"
+        parser.add_argument(option, metavar="PATH", type=os.path.abspath, nargs="+", default=[], help=what)
+    args = parser.parse_args()
+    announce()
+    rows = []
+    for benchmark in benchmarks:
+        for path in map(Path, getattr(args, benchmark.__name__)):
+            with tempfile.TemporaryDirectory() as work:
+                rows += [
+                    [f"{path.name}: {what}", figure(value)] for what, value in benchmark(path, Path(work))
+                ]
+    print_table(["what", "measured"], rows)
+
+
+if __name__ == "__main__":
+    main()
