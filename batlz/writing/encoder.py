@@ -59,8 +59,8 @@ class Encoder:
         if mixed:
             encode_metadata(known)
 
-    def join(self, stored: OpenFile) -> None:
-        join(self._sections, self.documents, stored)
+    def join(self, stored: OpenFile, prefix: bytes = b"") -> None:
+        join(self._sections, self.documents, stored, prefix)
         self._summaries.append(stored.summary)
 
     def extend(self, stored: OpenFile) -> None:

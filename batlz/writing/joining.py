@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from batlz.errors import UnsupportedFormatError
-from batlz.format.checksum import joined_checksum
 from batlz.format.container import SECTIONS
 from batlz.format.member_rows import checked_kind
 from batlz.format.metadata import read_metadata
@@ -12,42 +11,23 @@ from batlz.writing.documents import Documents
 from batlz.writing.sections import Sections
 
 
-def join(sections: Sections, documents: Documents, stored: OpenFile) -> None:
+def join(sections: Sections, documents: Documents, stored: OpenFile, prefix: bytes) -> None:
     documents.close_record()
     for name in stored.directory.sections.keys() - SECTIONS.keys():
         raise UnsupportedFormatError(f"the section {name!r} would be lost: that needs a newer batlz")
-    _copy_text(sections, stored)
-    _copy_tables(sections, documents, stored)
+    _copy_tables(sections, documents, stored, prefix)
+    sections.copy_text(stored)
     sections.metadata.update(read_metadata(stored.section("metadata")))
-    sections.checksum = joined_checksum(sections.checksum, stored.summary.checksum, stored.summary.length)
-    sections.length += stored.text.length
-    sections.parsed_length += stored.text.resolver.length
 
 
-def _copy_text(sections: Sections, stored: OpenFile) -> None:
-    text = stored.text
-    for name in ("phrases", "dictionaries", "explicit"):
-        stored.section(name).copy_to(sections.trees[name])
-    if text.layout:
-        sections.layout.add_stored(text.layout.tree)
-    else:
-        sections.layout.add_plain(text.length)
-    if sections.newlines and stored.newlines.span:
-        sections.newlines.flush()
-        stored.newlines.copy_to(sections.trees["lines"])
-    elif sections.newlines:
-        for chunk in text.chunks(0, text.length):
-            sections.newlines.add(chunk)
-
-
-def _copy_tables(sections: Sections, documents: Documents, stored: OpenFile) -> None:
+def _copy_tables(sections: Sections, documents: Documents, stored: OpenFile, prefix: bytes) -> None:
     members_end = 0
     for table in (stored.members, stored.extras):
         for row in table.rows(0, table.count):
             checked_kind(row)
             members_end = max(members_end, row.numbers[0] + row.numbers[1])
             row.numbers[0] += sections.length
-            sections.add_member(row)
+            sections.add_member(row._replace(name=prefix + row.name))
     for row in stored.records.rows(0, stored.records.count):
         at_end = members_end < row.numbers[0] + row.numbers[1] == stored.text.length
         row.numbers[0] += sections.length

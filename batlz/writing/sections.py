@@ -6,6 +6,7 @@ import stat
 from collections.abc import Callable
 from typing import Any
 
+from batlz.format.checksum import joined_checksum
 from batlz.format.coded_phrases import CodedBuilder
 from batlz.format.container import SECTIONS, ContainerBuilder, Summary
 from batlz.format.explicit import ExplicitBuilder
@@ -15,6 +16,7 @@ from batlz.format.newlines import NewlineBuilder
 from batlz.format.packing import Packer
 from batlz.format.table import MEMBERS, RECORDS, Row, TableBuilder
 from batlz.parse.phrases import Phrases
+from batlz.reading.open_file import OpenFile
 from batlz.settings import LEVELS, Settings
 from batlz.writing.entries import TakenNames
 
@@ -47,6 +49,25 @@ class Sections:
     def add_member(self, row: Row) -> None:
         if self.names.take(row):
             (self._members if stat.S_ISREG(row.numbers[2]) else self._extras).add(row)
+
+    def copy_text(self, stored: OpenFile) -> None:
+        """Go on with the text of a stored file. Its pages are checked and copied."""
+        text = stored.text
+        for name in ("phrases", "dictionaries", "explicit"):
+            stored.section(name).copy_to(self.trees[name])
+        if text.layout:
+            self.layout.add_stored(text.layout.tree)
+        else:
+            self.layout.add_plain(text.length)
+        if self.newlines and stored.newlines.span:
+            self.newlines.flush()
+            stored.newlines.copy_to(self.trees["lines"])
+        elif self.newlines:
+            for chunk in text.chunks(0, text.length):
+                self.newlines.add(chunk)
+        self.checksum = joined_checksum(self.checksum, stored.summary.checksum, text.length)
+        self.length += text.length
+        self.parsed_length += text.resolver.length
 
     def flush(self) -> None:
         """Write the last pages of all sections."""
