@@ -7,11 +7,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from batlz.reading.open_file import Access, OpenFile, naming, open_file
+from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.reading.reader import Reader
 from batlz.reading.text_range import TextRange
 from batlz.settings import as_size
 from batlz.storage.local import spool
+from batlz.support.locations import naming
 from batlz.support.names import plain_name
 
 

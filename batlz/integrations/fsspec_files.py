@@ -17,11 +17,12 @@ from fsspec.utils import tokenize
 from batlz import api
 from batlz.reading.hierarchy import Folders, Node, plain_path
 from batlz.reading.members import Member
-from batlz.reading.open_file import Access, OpenFile, naming, open_file
+from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.reading.reader import Reader
 from batlz.reading.stream import Stream
 from batlz.storage.local import spool
 from batlz.storage.remote import open_buffered, open_in
+from batlz.support.locations import naming
 
 
 def open_compressed(file: Any, mode: str) -> io.BufferedIOBase:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import IO, Any, Final, NamedTuple
 
@@ -23,6 +21,8 @@ from batlz.resolve.resolver import Resolver
 from batlz.resolve.text import Text
 from batlz.storage.local import Buffer, FileObject, open_path
 from batlz.storage.source import Storage
+from batlz.support.locations import is_url, shown
+from batlz.support.locations import naming as naming
 from batlz.support.names import PathName
 
 DEFAULT_CACHE_SIZE: Final = 256 << 20
@@ -141,27 +141,13 @@ def open_blob(blob: bytes) -> OpenFile:
     return OpenFile(Buffer(blob), Access())
 
 
-def is_url(name: str) -> bool:
-    scheme, found, _ = name.partition("://")
-    return bool(found) and len(scheme) > 1 and "/" not in scheme
-
-
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Say which file an error is about."""
-    try:
-        yield
-    except BatlzError as error:
-        if not str(error).startswith(f"{name}: "):
-            error.args = (f"{name}: {error}",)
-        raise
-
-
 def _reopen(location: str, access: tuple[Any, ...], identity: tuple[int, int, int]) -> OpenFile:
     stored = open_file(location, Access(*access))
     if stored.identity != identity:
         stored.close()
-        raise BatlzError(f"{location}: the file was replaced by different content after it was pickled")
+        raise BatlzError(
+            f"{shown(location)}: the file was replaced by different content after it was pickled"
+        )
     return stored
 
 

@@ -9,9 +9,10 @@ from typing import IO, Any, cast
 
 from batlz.errors import BatlzError
 from batlz.format.metadata import checked_metadata
-from batlz.reading.open_file import Access, OpenFile, is_url, naming, open_file
+from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.settings import Options
 from batlz.support.files import identity
+from batlz.support.locations import is_url, naming, shown
 from batlz.support.names import PathName
 from batlz.writing.append_lock import AppendLock
 from batlz.writing.encoder import Encoder
@@ -29,6 +30,7 @@ class Draft:
         self, file: PathName | IO[bytes], mode: str, options: Options, metadata: Mapping[str, Any] | None
     ) -> None:
         self._cleanup = ExitStack()
+        self._old: OpenFile | None = None
         self._appending: tuple[str, object] | None = None
         self._process = os.getpid()
         self._lock_path: str | None = None
@@ -62,9 +64,14 @@ class Draft:
         # An empty file is what `touch` or a temporary file leaves, and holds nothing to lose.
         if not os.path.exists(path) or os.path.getsize(path) == 0:
             return None
-        old = open_file(path, Access(mmap=False, cache_size=64 << 20))
-        self._cleanup.callback(old.close)
-        return old
+        self._old = open_file(path, Access(mmap=False, cache_size=64 << 20))
+        self._cleanup.callback(self._close_old)
+        return self._old
+
+    def _close_old(self) -> None:
+        old, self._old = self._old, None
+        if old:
+            old.close()
 
     def identities(self) -> set[tuple[int, int]]:
         """Return the device and inode of the target and of the files that writing it makes."""
@@ -81,6 +88,7 @@ class Draft:
                 raise BatlzError(
                     f"{self._appending[0]}: another program replaced it, so nothing was appended"
                 )
+            self._close_old()  # Windows refuses to replace a file that is open.
             self._output.commit()
         finally:
             self.discard()
@@ -97,7 +105,7 @@ def _local_path(file: PathName | IO[bytes], mode: str) -> str | None:
     if isinstance(file, str | bytes | os.PathLike):
         path = os.fsdecode(file)
         if is_url(path):
-            raise ValueError(f"{path}: batlz writes to a local path or a file object, not to a URL")
+            raise ValueError(f"{shown(path)}: batlz writes to a local path or a file object, not to a URL")
         return path
     if not hasattr(file, "write"):
         raise TypeError(f"expected a path or a binary file object, not {type(file).__name__}")

@@ -14,9 +14,16 @@ from batlz.support.binary import check_binary
 from batlz.support.files import identity
 from batlz.support.names import PathName
 
+if sys.platform != "win32":
+    import fcntl
+
 
 class Output:
-    """A file object of the caller's. After an abort it lacks a trailer, so no reader accepts it."""
+    """A file object of the caller's. After an abort it lacks a trailer, so no reader accepts it.
+
+    `commit` and `abort` let go of it, whatever still refers to this object. `fs.open(compression=...)` of
+    fsspec keeps no reference to its file, which is closed, and so uploaded, only when the last one goes.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         check_binary(file)
@@ -33,9 +40,14 @@ class Output:
     def commit(self) -> None:
         if hasattr(self._file, "flush"):
             self._file.flush()
+        self._let_go()
 
     def abort(self) -> None:
-        pass
+        self._let_go()
+
+    def _let_go(self) -> None:
+        self._file = io.BytesIO()
+        self._file.close()  # So that a late write fails.
 
     def identities(self) -> set[tuple[int, int]]:
         """Return the device and inode of each file involved, so that none is taken as an input."""
@@ -93,7 +105,7 @@ class PathOutput(Output):
 
     def commit(self) -> None:
         try:
-            os.fsync(self._file.fileno())
+            _sync(self._file.fileno())
             if self._nameless:
                 _give_name(self._file.fileno(), self._temporary)
             self._file.close()
@@ -163,6 +175,19 @@ def _give_name(descriptor: int, path: str) -> None:
         os.close(descriptors)
 
 
+def _sync(descriptor: int) -> None:
+    """On macOS fsync leaves the bytes in the drive's own cache, where a power cut loses them."""
+    if sys.platform != "win32" and hasattr(fcntl, "F_FULLFSYNC"):
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+        except OSError as error:
+            # Some file systems, such as SMB, lack it. Any other failure may have lost bytes.
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY):
+                raise
+    os.fsync(descriptor)
+
+
 def _sync_folder(folder: str) -> None:
     try:
         descriptor = os.open(folder, os.O_RDONLY)
@@ -171,7 +196,7 @@ def _sync_folder(folder: str) -> None:
             os.sync()
         return
     try:
-        os.fsync(descriptor)
+        _sync(descriptor)
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):
             raise

@@ -82,8 +82,7 @@ class Writer(io.BufferedIOBase):
 
     def abort(self) -> None:
         """Close, and leave the target as it was."""
-        draft, self._draft = self._draft, None
-        if draft:
+        if draft := self._take_draft():
             draft.discard()
         super().close()
 
@@ -142,14 +141,18 @@ class Writer(io.BufferedIOBase):
             try:
                 yield encoder
             except BaseException as error:
-                draft, self._draft, self._failure = self._draft, None, error
-                if draft:
+                self._failure = error
+                if draft := self._take_draft():
                     draft.discard()
                 raise
 
+    def _take_draft(self) -> Draft | None:
+        """A writer outlives its `with` block, and must keep nothing alive after it."""
+        draft, self._draft, self._ambient = self._draft, None, None
+        return draft
+
     def _commit(self) -> None:
-        draft, self._draft = self._draft, None
-        if draft:
+        if draft := self._take_draft():
             draft.commit()
         elif self._failure:
             self._encoder()
