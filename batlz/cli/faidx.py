@@ -1,86 +1,154 @@
-"""Print regions of FASTA sequences, as samtools faidx does: name or name:start-end, from 1 and inclusive."""
+"""Print regions of FASTA sequences, as samtools faidx does: name or name:start-end, from 1 and inclusive.
+NAME@MEMBER picks a record whose name several members have."""
 
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 import warnings
-from collections.abc import Iterator
-from itertools import pairwise
-from typing import Final
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from batlz.cli import arguments
 from batlz.cli.display import write
+from batlz.cli.fasta_printer import Printer
+from batlz.errors import BatlzError
+from batlz.fasta.region_files import numbered_lines, parse_bed_line, parse_region_line
 from batlz.fasta.regions import parse_region
-from batlz.fasta.unwrap import BOM
+from batlz.reading.open_file import naming
 from batlz.reading.sequences import Fasta
-from batlz.resolve.text import CHUNK
-from batlz.support.names import decode_name, encode_name
-
-_BASES: Final = "ACGTUMRWSYKVHDBN"
-_PARTNERS: Final = "TGCAAKYWSRMBDHVN"
-_COMPLEMENT: Final = bytes.maketrans(
-    (_BASES + _BASES.lower()).encode(), (_PARTNERS + _PARTNERS.lower()).encode()
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_file(parser)
     add = parser.add_argument
     add("regions", metavar="REGION", nargs="*", default=[], help="without any, list the names and lengths")
-    add(
-        "-n", "--length", metavar="N", type=int, default=60, help="bases a line; 0 for one line (default: 60)"
-    )
+    widths = "bases a line; 0 for one line, or `input` for the record's own width (default: 60)"
+    add("-n", "--length", metavar="N", type=_width, default=60, help=widths)
     add("-r", "--region-file", metavar="PATH", help="read regions from this file, one a line, or from -")
     add("-i", "--reverse-complement", action="store_true", help="print the other strand")
     add("--member", metavar="NAME", help="look in this member only")
+    add("--bed", metavar="PATH", help="print the features of a BED file, or of -, each on its strand")
+    add("--full-header", action="store_true", help="print the whole header line of a whole record")
+    add("-c", "--continue", dest="go_on", action="store_true", help="warn of a bad region, and go on")
+    add("-o", "--output", metavar="OUT", default="-", help="write to this file (default: standard output)")
+    add("-f", "--force", action="store_true", help="overwrite what exists")
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.length < 0:
+    if args.length is not None and args.length < 0:
         raise ValueError(f"-n must not be negative, and is {args.length}")
-    with arguments.opened(args.file) as reader:
+    inputs = [path for path in (args.file, args.region_file, args.bed) if path is not None]
+    if inputs.count("-") > 1:
+        raise ValueError("only one of FILE, -r and --bed can be standard input")
+    regions, features = _read(args.region_file), _read(args.bed)
+    with arguments.opened(args.file) as reader, _output(args.output, args.force, inputs) as send:
         fasta = arguments.member_or_whole(reader, args.member).fasta
-        if not args.regions and args.region_file is None:
-            for name, length in zip(fasta.references, fasta.lengths, strict=True):
-                write(b"%s\t%d\n" % (encode_name(name), length))
-        for text in _regions(args):
-            _print_region(fasta, text, args.length, args.reverse_complement)
+        with Printer(fasta, send, args.length, args.reverse_complement, args.full_header) as printer:
+            if not args.regions and len(inputs) == 1:
+                printer.listing()
+            _print_regions(args, regions, fasta, printer)
+            _print_features(args, features, fasta, printer)
 
 
-def _regions(args: argparse.Namespace) -> Iterator[str]:
-    if args.region_file == "-":
-        yield from _lines(sys.stdin.buffer.read())
-    elif args.region_file is not None:
-        with open(args.region_file, "rb") as file:
-            yield from _lines(file.read())
-    yield from args.regions
+def _print_regions(args: argparse.Namespace, data: bytes, fasta: Fasta, printer: Printer) -> None:
+    """Under -c a bad region gives a header without bases, as in samtools."""
+    for number, text in [*numbered_lines(data), *((0, text) for text in args.regions)]:
+        place = _place(args.region_file, number) if number else ""
+        try:
+            found = parse_region_line(text, fasta) if number else (text, parse_region(text, fasta))
+            if found is None:
+                continue
+            text, region = found
+            length = fasta.get_reference_length(region.name)
+        except (KeyError, ValueError) as error:
+            _refuse(place, error, args.go_on)
+            printer.empty(text)
+            continue
+        if (region.end or 0) > length or region.start >= length > 0:
+            _warn(f"{place}{text} passes the end of its sequence, which has {length:,} bases")
+        printer.region(text, region)
 
 
-def _lines(data: bytes) -> Iterator[str]:
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        data = data.decode("utf-16").encode()
-    return filter(None, (decode_name(line.strip()) for line in data.removeprefix(BOM).splitlines()))
+def _print_features(args: argparse.Namespace, data: bytes, fasta: Fasta, printer: Printer) -> None:
+    """Like bedtools, skip a feature that is empty or passes the end of its sequence."""
+    at_top = True
+    for number, line in numbered_lines(data):
+        place = _place(args.bed, number)
+        try:
+            feature = parse_bed_line(line, fasta, at_top)
+            if feature is None:
+                continue
+            at_top = False
+            length = fasta.get_reference_length(feature.name)
+        except (KeyError, ValueError) as error:
+            _refuse(place, error, args.go_on)
+            continue
+        if feature.end > length:
+            _warn(f"{place}skipped, since it passes the end of {feature.name}, which has {length:,} bases")
+        elif feature.start == feature.end:
+            _warn(f"{place}skipped, since it has no bases")
+        else:
+            printer.feature(feature)
 
 
-def _print_region(fasta: Fasta, text: str, width: int, reverse: bool) -> None:
-    name, start, wanted_end = parse_region(text, fasta)
-    length = fasta.get_reference_length(name)
-    end = length if wanted_end is None else min(length, wanted_end)
-    if (wanted_end is not None and wanted_end > length) or start >= length > 0:
-        warnings.warn(f"{text} passes the end of its sequence, which has {length:,} bases", stacklevel=1)
-    write(b">%s%s\n" % (encode_name(text), b"/rc" if reverse else b""))
-    column = 0
-    for done in range(0, end - start, CHUNK):
-        size = min(CHUNK, end - start - done)
-        first = end - done - size if reverse else start + done
-        bases = fasta.fetch(name, first, first + size).encode("latin-1")
-        if reverse:
-            bases = bases.translate(_COMPLEMENT)[::-1]
-        if width:
-            cuts = [0, *range(width - column, size + 1, width), size]
-            bases = b"\n".join(bases[left:right] for left, right in pairwise(cuts))
-        column = (column + size) % width if width else 1
-        write(bases)
-    if column:
-        write(b"\n")
+def _place(path: str, number: int) -> str:
+    return f"{'standard input' if path == '-' else path}, line {number}: "
+
+
+def _refuse(place: str, error: Exception, go_on: bool) -> None:
+    message = f"{place}{error.args[0]}"
+    if not go_on:
+        raise ValueError(message) from None
+    _warn(message)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=1)
+
+
+def _width(text: str) -> int | None:
+    try:
+        return None if text == "input" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor `input`") from None
+
+
+def _read(path: str | None) -> bytes:
+    """Return a file of regions or features, unpacked if it is compressed."""
+    if path is None:
+        return b""
+    from batlz.conversion.inputs.compressed import recognise, unpack
+
+    if path == "-":
+        data = sys.stdin.buffer.read()
+    else:
+        with open(path, "rb") as file:
+            data = file.read()
+    with naming("standard input" if path == "-" else path):
+        if data.startswith((b"PK\3\4", b"\xeb\xf2\x89\x87")):
+            raise BatlzError("it is a spreadsheet, a zip archive or bigBed: save it as text")
+        codec = recognise(data)
+        return b"".join(unpack(codec, data, iter([data]))) if codec else data
+
+
+@contextmanager
+def _output(path: str, force: bool, inputs: list[str]) -> Iterator[Callable[[bytes], None]]:
+    """A file appears whole, or is left as it was."""
+    if path in ("-", "/dev/stdout"):
+        yield write
+        return
+    from batlz.writing.output import open_output
+
+    for other in inputs:
+        with suppress(OSError):
+            if os.path.isfile(path) and os.path.samefile(path, other):
+                raise ValueError(f"{path} is an input, and cannot be the output too")
+    output = open_output(path, exclusive=not force)
+    try:
+        yield output.write
+        output.commit()
+    except BaseException:
+        output.abort()
+        raise

@@ -7,7 +7,7 @@ from collections.abc import Container
 from typing import Final, NamedTuple
 
 _NUMBER: Final = r"([0-9][0-9,]{0,30}(?:\.[0-9]{0,30})?)([kmg]|e[0-9]{1,2}|)"
-_RANGE: Final = re.compile(rf"(?:{_NUMBER})?(?:-(?:{_NUMBER})?)?", re.IGNORECASE | re.ASCII)
+_RANGE: Final = re.compile(rf"(?:{_NUMBER})?(?:\s*-\s*(?:{_NUMBER})?)?", re.IGNORECASE | re.ASCII)
 _EXPONENTS: Final = {"": 0, "k": 3, "m": 6, "g": 9}
 
 
@@ -19,8 +19,11 @@ class Region(NamedTuple):
     end: int | None
 
 
-def parse_region(text: str, names: Container[str]) -> Region:
-    """Read a 1-based, inclusive region. Names may hold colons, so the whole text is tried as one first."""
+def parse_region(text: str, names: Container[str], may_be_empty: bool = False) -> Region:
+    """Read a 1-based, inclusive region. Names may hold colons, so the whole text is tried as one first.
+
+    pysam takes `name:5-4` for an empty region, and samtools refuses it.
+    """
     if text in names:
         return Region(text, 0, None)
     if text.startswith("{") and "}" in text:
@@ -32,20 +35,27 @@ def parse_region(text: str, names: Container[str]) -> Region:
         name, colon, span = text.rpartition(":")
         if not colon:
             name = text
-    match = _RANGE.fullmatch(span)
+    match = _RANGE.fullmatch(span.strip())
     if name not in names:
         raise missing_record(name if match else text)
     if match is None:
         raise ValueError(f"the region {text!r} does not end in start-end, such as 1,000-2,000")
     start = max(0, _number(match[1], match[2]) - 1) if match[1] else 0
     end = _number(match[3], match[4]) if match[3] else None
-    if end is not None and end <= start:
+    if end is not None and end < start + (not may_be_empty):
         raise ValueError(f"the region {text!r} ends before it starts")
     return Region(name, start, end)
 
 
-def missing_record(name: str) -> KeyError:
-    return KeyError(f"no FASTA record is named {name!r}, among those that were recognised")
+def is_bare_name(text: str, region: Region) -> bool:
+    """Tell whether the text that gave a region names a whole record, without any range."""
+    return text in (region.name, f"{{{region.name}}}")
+
+
+def missing_record(name: str | bytes) -> KeyError:
+    stray = isinstance(name, str) and any("\udc80" <= char <= "\udcff" for char in name)
+    hint = " (that name is not in UTF-8)" if stray else ""
+    return KeyError(f"no FASTA record is named {name!r}, among those that were recognised{hint}")
 
 
 def _number(digits: str, suffix: str) -> int:

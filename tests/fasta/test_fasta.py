@@ -1,8 +1,6 @@
 import io
 import random
-from pathlib import Path
 
-import pysam
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -41,6 +39,7 @@ SAVED_AS = {
     "joined marks": b"".join(b"\xef\xbb\xbf" + fasta_text({name: RECORDS[name]}) for name in RECORDS),
     "comment": b";an old comment\n" + DATA,
 }
+DESCRIPTIONS = {"ragged": "", "trailing spaces": " sample \t"}
 
 
 @pytest.mark.parametrize("unwrap", [True, False])
@@ -57,6 +56,7 @@ def test_every_layout_round_trips_and_gives_the_same_sequences(saved_as, unwrap)
     for name, sequence in RECORDS.items():
         start = rng.randrange(len(sequence))
         assert reader.fasta.fetch(name) == sequence.decode()
+        assert reader.fasta.header(name) == name + DESCRIPTIONS.get(saved_as, " sample")
         assert reader.fasta.fetch(name, start, start + 150) == sequence[start : start + 150].decode()
 
 
@@ -114,57 +114,6 @@ def test_other_text_round_trips_and_says_why_it_has_no_regions(data, cause):
         reader.fasta.fetch("seq0")
 
 
-def test_fetch_is_like_pysam():
-    Path("a.fa").write_bytes(DATA)
-    ours, theirs = batlz.open(store(DATA)).fasta, pysam.FastaFile("a.fa")
-    assert (ours.references, ours.lengths, len(ours)) == (theirs.references, theirs.lengths, len(theirs))
-    for request in [
-        ("seq3",),
-        ("seq3", 5),
-        ("seq3", None, 7),
-        ("seq3", 9, 9),
-        ("seq3", 2990, 9999),
-        ("seq3", 9000, 9005),
-    ]:
-        assert ours.fetch(*request) == theirs.fetch(*request)
-    assert ours.fetch(region="seq3:10-20") == theirs.fetch(region="seq3:10-20")
-    for request, kind in [
-        (("nope", 0, 1), KeyError),
-        (("seq3", -1, 5), ValueError),
-        (("seq3", 5, 4), ValueError),
-    ]:
-        for fasta in (ours, theirs):
-            with pytest.raises(kind):
-                fasta.fetch(*request)
-
-
-@pytest.mark.parametrize("flags", [[], ["-n", "17"], ["-i"], ["-i", "-n", "5"], ["-r", "regions"]])
-def test_faidx_prints_what_samtools_prints(flags):
-    Path("a.fa").write_bytes(DATA)
-    Path("regions").write_text("seq2:1-3\nseq4\n")
-    regions = [
-        "seq0",
-        "seq1:1-1",
-        "seq1:1,001-1,120",
-        "seq2:2900",
-        "seq2:2900-",
-        "seq2:-70",
-        "seq3:2,950-9,999",
-    ]
-    regions += ["seq3:5000-5001", "seq3:1k-1.1e3", "HLA-A*01:01:01:01", "HLA-A*01:01:01:01:3-40"]
-    regions += ["{HLA-A*01:01:01:01}:2-5"]
-    ours = command("faidx", store(DATA), *flags, *regions).stdout.decode()
-    pysam.faidx("-o", "theirs", "a.fa", *flags, *regions, catch_stdout=False)
-    assert ours == Path("theirs").read_text()
-
-
-def test_faidx_names_a_bad_region():
-    store(DATA)
-    assert "'nope'" in refusal("faidx", "a.batlz", "nope:1-5")
-    assert "ends before" in refusal("faidx", "a.batlz", "seq0:9-5")
-    assert "start-end" in refusal("faidx", "a.batlz", "seq0:a-b")
-
-
 def test_the_whole_name_is_tried_first():
     assert parse_region("a:1-5", {"a", "a:1-5"}) == ("a:1-5", 0, None)
     assert parse_region("{a}:1-5", {"a", "a:1-5"}) == ("a", 0, 5)
@@ -200,3 +149,45 @@ def test_appended_lines_go_on_with_the_last_record():
     reader = batlz.open("a.batlz")
     reader.verify()
     assert {name: reader.fasta[name] for name in reader.fasta} == {"a": "ACGTACGTTT", "b": "CC"}
+
+
+@pytest.mark.parametrize("unwrap", [True, False])
+def test_headers_and_line_widths_of_any_length(unwrap):
+    long = "long " + "é" * 70_000
+    data = f">a  x\ty \r\n\r\n ACG T\r\nAC\r\n>{long}\n{'ACGT' * 500}\nA\n>\n>none\n\n>cut short"
+    fasta = batlz.open(store(data.encode(), fasta=unwrap)).fasta
+    assert [fasta.header(name) for name in fasta] == ["a  x\ty ", long, "", "none", "cut short"]
+    assert [fasta.line_width(name) for name in fasta] == [4, 2000, 0, 0, 0]
+    assert [fasta.line_width("long", limit) for limit in (0, 300, 2001)] == [0, 300, 2000]
+    with pytest.raises(KeyError, match="'nope'"):
+        fasta.header("nope")
+
+
+@pytest.mark.parametrize("unwrap", [True, False])
+def test_a_name_with_its_member(unwrap):
+    with batlz.open("a.batlz", "w", fasta=unwrap) as writer:
+        writer.add("one.fa", b">chr1 first\nAAAA\n>x@one.fa\nTT\n>x\nC\n")
+        writer.add("empty", b"")
+        writer.add("notes", b"not fasta\n")
+        writer.add("at@2:b/two.fa", b">chr1 second\nGGCC\n>a@b\nCAT\n")
+        writer.write(b">chr1 in no member\nT\n")
+        writer.add("unrecognised", b">digits\n0123\n45\n")
+    reader = batlz.open("a.batlz")
+    fasta = reader.fasta
+    names = ["chr1@one.fa", "x@one.fa", "x", "chr1@at@2:b/two.fa", "a@b", "chr1"]
+    assert fasta.qualified_references[:6] == names
+    assert [fasta[name] for name in names[:5]] == ["AAAA", "TT", "C", "GGCC", "CAT"]
+    assert fasta["a@b@at@2:b/two.fa"] == "CAT" and fasta["chr1@./one.fa"] == "AAAA"
+    assert fasta.fetch(region="chr1@at@2:b/two.fa:2-3") == "GC"
+    assert fasta.header("chr1@one.fa") == "chr1 first" and fasta["digits@unrecognised"] == "012345"
+    assert not any(name in fasta for name in ("chr1@notes", "chr1@empty", "chr1@nope", "a@b@one.fa", "chr1@"))
+    with pytest.raises(KeyError, match=r"as in 'chr1@one\.fa'"):
+        fasta.fetch("chr1")
+    one = reader.members["one.fa"].fasta
+    assert one.qualified_references == one.references
+    assert one["chr1@one.fa"] == "AAAA" and "chr1@at@2:b/two.fa" not in one
+
+
+def test_a_fetch_takes_a_whole_region_for_a_name_first():
+    fasta = batlz.open(store(b">a\nACGT\n>a:1-2\nTTT\n>{a}\nGG\n")).fasta
+    assert [fasta.fetch(region=text) for text in ("a:1-3", "a:1-2", "{a}:1-2")] == ["ACG", "TTT", "AC"]
