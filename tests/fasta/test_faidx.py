@@ -1,9 +1,21 @@
 import gzip
+import shlex
+import subprocess
 from pathlib import Path
 
 import pysam
 import pytest
-from support import command, fasta_text, genomes, refusal, store
+from support import (
+    COMMAND,
+    code_blocks,
+    command,
+    fasta_text,
+    genomes,
+    printed_by,
+    promised_output,
+    refusal,
+    store,
+)
 
 import batlz
 from batlz.cli import main
@@ -189,3 +201,12 @@ def test_a_bad_line_is_named_by_its_number(faidx, flag, line, cause):
     assert message.startswith("batlz: list, line 4: ") and cause in message
     printed, messages = faidx(flag, "list", "-c")
     assert printed.count("\nGAT\n") == 2 and "warning: list, line 4: " in messages
+
+
+def test_the_examples_of_the_manual():
+    (_, program), (_, commands) = code_blocks("docs/genomes.md")[:2]
+    assert printed_by(program) == promised_output(program) != []
+    script = f'batlz() {{ {shlex.join(COMMAND)} "$@"; }}\n{commands}'
+    printed = subprocess.run(["bash", "-ec", script], capture_output=True, check=True, timeout=120).stdout
+    assert printed.endswith(b">chr1 second strain\nACGTAC\nGATCGA\n")
+    assert Path("genes.fa").read_text() == ">plasmid:0-4(-)\nAATC\n"
