@@ -8,6 +8,7 @@ import warnings
 from batlz.cli import arguments
 from batlz.cli.display import progress_bar
 from batlz.errors import BatlzError
+from batlz.reading.members import total_size
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,5 +24,5 @@ def run(args: argparse.Namespace) -> None:
         if len(reader) and not reader.members and not args.names:
             raise BatlzError("it has text but no members: use `batlz cat`")
         reader.extract(args.output or ".", args.names or None, force=args.force, progress=progress)
-        if not args.names and sum(member.size for member in reader.members.values()) < len(reader):
+        if not args.names and total_size(reader.members) < len(reader):
             warnings.warn("some of the text is in no member, and only `batlz cat` gives that", stacklevel=1)

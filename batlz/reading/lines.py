@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, SupportsIndex, cast, overload
@@ -26,7 +27,7 @@ class Lines(Sequence[bytes]):
         self._stored = stored
         self._start = start
         self._end = end
-        self._built: _Index | None = None
+        self._built: LineIndex | None = None
 
     def __len__(self) -> int:
         return self._index().count
@@ -42,8 +43,7 @@ class Lines(Sequence[bytes]):
         numbers = range(*key.indices(index.count))
         if numbers.step != 1 or not numbers:
             return self.__getitems__(numbers)
-        text = self._stored.text.read(index.offset(numbers.start), index.offset(numbers.stop))
-        return io.BytesIO(text).readlines()
+        return self._lines_between(index.offset(numbers.start), index.offset(numbers.stop))
 
     def __getitems__(self, keys: Iterable[SupportsIndex]) -> list[bytes]:
         """Return a batch of lines. A PyTorch DataLoader calls this."""
@@ -59,18 +59,7 @@ class Lines(Sequence[bytes]):
 
     def __iter__(self) -> Iterator[bytes]:
         self._stored.text.check_open()
-        unfinished: list[bytes] = []
-        for chunk in self._stored.text.chunks(self._start, self._end):
-            lines = io.BytesIO(chunk).readlines()
-            last = b"" if chunk.endswith(b"\n") else lines.pop()
-            if lines:
-                lines[0] = b"".join([*unfinished, lines[0]])
-                unfinished.clear()
-                yield from lines
-            if last:
-                unfinished.append(last)
-        if unfinished:
-            yield b"".join(unfinished)
+        return lines_of(self._stored.text.chunks(self._start, self._end))
 
     def span(self, first: int, end: int | None = None) -> tuple[int, int]:
         """Return the offsets at which `lines[first:end]` start and end. Neither number may be negative."""
@@ -80,6 +69,9 @@ class Lines(Sequence[bytes]):
         offset = self._index().offset if self._built or self._stored.newlines.span else self._scan_to
         start = offset(first)
         return start - self._start, (self._end if end is None else offset(operator.index(end))) - self._start
+
+    def _lines_between(self, start: int, end: int) -> list[bytes]:
+        return io.BytesIO(self._stored.text.read(start, end)).readlines()
 
     def _scan_to(self, number: int) -> int:
         """Find one line's start without an index, so that the first lines of a large text come at once."""
@@ -98,12 +90,12 @@ class Lines(Sequence[bytes]):
     def __repr__(self) -> str:
         return f"<batlz lines of {self._end - self._start:,} bytes>"
 
-    def _index(self) -> _Index:
+    def _index(self) -> LineIndex:
         stored = self._stored
         stored.text.check_open()
         if self._built is None:
             if stored.newlines.span:
-                self._built = _Index(stored.text, stored.newlines, 0, self._start, self._end)
+                self._built = self._new_index(stored.newlines, 0)
             else:
                 scratch = Scratch(stored.cache)
                 tree = scratch.builder()
@@ -111,12 +103,28 @@ class Lines(Sequence[bytes]):
                 for chunk in stored.text.chunks(self._start, self._end):
                     builder.add(chunk)
                 builder.flush()
-                newlines = scratch.open(tree, NewlinePage)
-                self._built = _Index(stored.text, newlines, self._start, self._start, self._end)
+                self._built = self._new_index(scratch.open(tree, NewlinePage), self._start)
         return self._built
 
+    def _new_index(self, tree: Tree, base: int) -> LineIndex:
+        return LineIndex(self._stored.text, tree, base, self._start, self._end)
 
-class _Index:
+
+def lines_of(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Yield the lines of a text that comes in chunks. An empty chunk ends a line too."""
+    unfinished: list[bytes] = []
+    for chunk in itertools.chain(chunks, [b""]):
+        lines = io.BytesIO(chunk).readlines()
+        last = lines.pop() if lines and not chunk.endswith(b"\n") else b""
+        if unfinished and (lines or not chunk):
+            lines[:1] = [b"".join(unfinished + lines[:1])]
+            unfinished.clear()
+        yield from lines
+        if last:
+            unfinished.append(last)
+
+
+class LineIndex:
     """Finds the lines of start..end-1 by `tree`, which counts newlines from text position `base`."""
 
     def __init__(self, text: Text, tree: Tree, base: int, start: int, end: int) -> None:
@@ -141,7 +149,7 @@ class _Index:
         start, end, skip = self.surroundings(number)
         data = self._text.read(start, end)
         first = after_newlines(data, 0, skip)
-        return data[first : after_newlines(data, first, 1)] if number < self._newlines else data[first:]
+        return data[first : after_newlines(data, first, 1)] if self._has_newline(number) else data[first:]
 
     def surroundings(self, number: int) -> tuple[int, int, int]:
         """Return a range that holds a line, and the number of newlines in it before the line."""
@@ -154,6 +162,9 @@ class _Index:
             return self._end if number else self._start
         start, end, skip = self._block_of(number - 1)
         return min(self._end, max(self._start, start + after_newlines(self._text.read(start, end), 0, skip)))
+
+    def _has_newline(self, number: int) -> bool:
+        return number < self._newlines
 
     def _block_of(self, newline: int) -> tuple[int, int, int]:
         """Return the block that holds a newline, and the count of newlines in it up to that one."""

@@ -6,7 +6,7 @@ import heapq
 import stat
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 from functools import cached_property
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Final
 
 from batlz.errors import CorruptFileError
 from batlz.format.member_rows import checked_kind
@@ -14,6 +14,9 @@ from batlz.format.table import Row
 from batlz.reading.open_file import OpenFile
 from batlz.reading.text_range import TextRange
 from batlz.support.names import decode_name, encode_name
+
+if TYPE_CHECKING:
+    from batlz.reading.lines import Lines
 
 _REMEMBERED: Final = 256
 
@@ -54,6 +57,13 @@ class Members(Mapping[str, Member]):
     def extras(self) -> Members:
         """The folders and symbolic links, which have no bytes to read."""
         return Members(self._stored, extras=True)
+
+    @cached_property
+    def lines(self) -> Lines:
+        """The lines of the text, where the end of a member also ends a line."""
+        from batlz.reading.member_lines import MemberLines
+
+        return MemberLines(self._stored)
 
     def everything(self) -> Iterator[Member]:
         """Yield files, folders and links together, in the order of the text."""
@@ -101,6 +111,11 @@ class Members(Mapping[str, Member]):
 
     def __repr__(self) -> str:
         return f"<{len(self):,} batlz members>"
+
+
+def total_size(members: Members) -> int:
+    """Add up the sizes, which is far quicker without an object for each member."""
+    return sum(row.numbers[1] for row in members._table.rows(0, len(members)))
 
 
 class _Values(ValuesView[Member]):

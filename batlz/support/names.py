@@ -23,9 +23,20 @@ def parts_of(name: bytes) -> list[bytes]:
     return [part for part in name.split(b"/") if part not in (b"", b".")]
 
 
+def tidy_name(name: bytes) -> bytes:
+    """Drop a leading slash, `.` and empty parts. `..` is kept."""
+    name = name.strip(b"/")
+    if name.startswith(b"./"):
+        name = name[2:]
+    # `find` is several times quicker than `in`, which first tries to take bytes for a number.
+    if name.find(b"//") < 0 and name.find(b"/.") < 0 and not name.startswith((b".", b"/")):
+        return name
+    return b"/".join(parts_of(name))
+
+
 def plain_name(name: str) -> str:
     """Return a name as `convert` would have stored it, for a user who types `./a` or `a/`."""
-    return decode_name(b"/".join(parts_of(encode_name(name))))
+    return decode_name(tidy_name(encode_name(name)))
 
 
 def printable(text: str) -> str:
