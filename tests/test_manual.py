@@ -19,10 +19,18 @@ def test_python_examples(page):
         assert printed_by(code) == promised_output(code) != []
 
 
-def test_command_examples():
-    ((_, code),) = code_blocks("docs/command.md")
+def printed_by_commands(page):
+    ((_, code),) = code_blocks(page)
     script = f'batlz() {{ {shlex.join(COMMAND)} "$@"; }}\n{code}'
-    printed = subprocess.run(["bash", "-ec", script], capture_output=True, check=True, timeout=120).stdout
+    return subprocess.run(["bash", "-ec", script], capture_output=True, check=True, timeout=120).stdout
+
+
+def test_input_examples():
+    assert printed_by_commands("docs/inputs.md") == b"version 1.0\nan old line\n"
+
+
+def test_command_examples():
+    printed = printed_by_commands("docs/command.md")
     assert b"two\nthree\n" in printed and b">chr1:5-8\nACGT\n" in printed and b"all.batlz: OK" in printed
     assert Path("restored/genome.fa").read_bytes() == b">chr1\nACGTAC\nGTACGT\n"
 

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import argparse
 import os
+import sys
 import time
 
 import batlz
 from batlz.cli import arguments
 from batlz.cli.display import progress_bar, summarise
+from batlz.conversion.inputs.path_lists import listed_paths
 from batlz.settings import DEFAULT, DEFAULT_C, DEFAULT_LEVEL, DEFAULT_WINDOW, LEVELS, PARSERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", metavar="INPUT", nargs="+", help="a file, a folder, or - for standard input")
+    add("inputs", metavar="INPUT", nargs="*", default=[], help="a file, a folder, or - for standard input")
     arguments.add_output(
         parser, "the file to write, or - (for one input, default: INPUT.batlz)", required=False
     )
@@ -43,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SIZE",
         type=arguments.size,
         default=DEFAULT_WINDOW,
-        help="how far back a copy may reach, which bounds memory (default: 1G)",
+        help="how far back a copy may reach, which bounds memory "
+        "(default: any distance; 1G for the paper's parsers)",
     )
     add(
         "-j",
@@ -77,25 +80,67 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="store a note; may be repeated",
     )
+    add(
+        "--unpack-all",
+        action="store_true",
+        help="also unpack the compressed files that are in folders and archives",
+    )
+
+    add = parser.add_argument_group("names").add_argument
+    add(
+        "--prefix",
+        metavar="TEXT",
+        help="put members in this folder, where {input} stands for their input's name without its suffixes",
+    )
+    add(
+        "--exclude",
+        metavar="GLOB",
+        action="append",
+        default=[],
+        help="leave out the members and folders that match, as tar does; may be repeated",
+    )
+    add(
+        "--files-from",
+        metavar="FILE",
+        action="append",
+        default=[],
+        help="also take the inputs listed in FILE, or - for standard input, one to a line or ended by NULs",
+    )
+    parser.set_defaults(refuse=parser.error)
 
 
 def run(args: argparse.Namespace) -> None:
-    output = args.output or _default_output(args.inputs)
+    if not args.inputs and not args.files_from:
+        args.refuse("the following arguments are required: INPUT")
+    if args.unpack_all and not args.unpack:
+        args.refuse("--unpack-all and --no-unpack contradict each other")
+    if [*args.inputs, *args.files_from].count("-") > 1 and "-" in args.files_from:
+        args.refuse("standard input can be read only once")
+    output = args.output or _default_output([] if args.files_from else args.inputs)
     arguments.refuse_terminal_output(output)
-    names = "c parser level window lines fasta unpack members append force jobs segment_size"
+    inputs = args.inputs + [path for name in args.files_from for path in _listed(name)]
+    names = "c parser level window lines fasta members append force jobs segment_size prefix exclude"
     options = {name: getattr(args, name) for name in names.split()}
+    options["unpack"] = "all" if args.unpack_all else args.unpack
     started = time.perf_counter()
     with progress_bar("convert", args.quiet) as progress:
-        info = batlz.convert(args.inputs, output, metadata=dict(args.metadata), progress=progress, **options)
+        info = batlz.convert(inputs, output, metadata=dict(args.metadata), progress=progress, **options)
     if not args.quiet:
         summarise(output, info, time.perf_counter() - started)
+
+
+def _listed(name: str) -> list[str]:
+    if name == "-":
+        return listed_paths(sys.stdin.buffer.read(), "standard input")
+    with open(name, "rb") as file:
+        return listed_paths(file.read(), name)
 
 
 def _default_output(inputs: list[str]) -> str:
     if inputs == ["-"]:
         return "-"
-    path = os.path.normpath(inputs[0])
-    if len(inputs) > 1 or os.path.basename(path) in ("", ".", ".."):
+    path = os.path.normpath(inputs[0]) if len(inputs) == 1 else ""
+    if os.path.basename(path) in ("", ".", ".."):
         raise ValueError("name the output with -o")
     return path + ".batlz"
 

@@ -14,12 +14,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", help="a batlz file or a URL")
     arguments.add_output(parser, "the file to write, or - for standard output", required=True)
     parser.add_argument("--lines", action="store_true", help="store a line index even if no input has one")
+    parser.add_argument(
+        "--prefix",
+        metavar="TEXT",
+        help="put members in this folder, where {input} stands for their file's name",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     arguments.refuse_terminal_output(args.output)
     started = time.perf_counter()
     with progress_bar("merge", args.quiet) as progress:
-        info = batlz.merge(args.files, args.output, lines=args.lines, force=args.force, progress=progress)
+        info = batlz.merge(
+            args.files, args.output, lines=args.lines, force=args.force, progress=progress, prefix=args.prefix
+        )
     if not args.quiet:
         summarise(args.output, info, time.perf_counter() - started)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import os
-import stat
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from typing import IO, TYPE_CHECKING, Any, Final
 
-from batlz.conversion.inputs.item import Item
-from batlz.conversion.inputs.sources import Input, Sources
-from batlz.errors import BatlzError
+from batlz.conversion.advice import CompressedShare, LineEnds
+from batlz.conversion.catalogue import Catalogue
+from batlz.conversion.inputs.item import Item, warn
+from batlz.conversion.inputs.sources import Input, Sources, Unpacking
 from batlz.settings import DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, Default, Options, as_size, integer
-from batlz.support.names import PathName, decode_name
+from batlz.support.names import PathName
 from batlz.support.progress import Progress, Tally
 from batlz.writing.draft import Draft
 from batlz.writing.encoder import Encoder
@@ -21,6 +21,8 @@ from batlz.writing.parser_setup import check_fits
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+    from batlz.conversion.segments import Segmenter
 
 _EXECUTOR_JOBS: Final = 8  # An executor does not say how many workers it has.
 
@@ -36,7 +38,7 @@ def convert(
     lines: bool = False,
     fasta: bool = True,
     metadata: Mapping[str, Any] | None = None,
-    unpack: bool = True,
+    unpack: Unpacking = True,
     members: bool = True,
     append: bool = False,
     force: bool = False,
@@ -44,11 +46,15 @@ def convert(
     executor: Executor | None = None,
     segment_size: int | str | None = None,
     progress: Progress | None = None,
+    prefix: PathName | None = None,
+    exclude: PathName | Iterable[PathName] = (),
 ) -> dict[str, Any]:
     """Store paths or binary file objects in one file, and return its `info`. "-" is standard input or output.
 
     Files become members, unless `members` is false. Compressed files and archives that are named here are
-    unpacked, unless `unpack` is false. An existing output needs `append` or `force`.
+    unpacked, unless `unpack` is false. If it is "all", so are the compressed files in folders and archives.
+    Members go in the folder `prefix`, where "{input}" stands for the name of their input, and those that
+    match a pattern of `exclude` are left out. An existing output needs `append` or `force`.
 
     With several `jobs`, or any concurrent.futures `executor`, standalone segments of about `segment_size`
     are parsed in parallel. `progress(done, total)` is told of input bytes. For the rest, see `open`.
@@ -59,52 +65,86 @@ def convert(
         raise ValueError("there are no inputs to convert")
     jobs = None if jobs is None else integer("jobs", jobs, 1)
     size = None if segment_size is None else integer("segment_size", as_size(segment_size), 1)
+    if prefix and not members:
+        raise ValueError("a prefix is for the names of members, and no members were asked for")
     parallel = executor is not None or jobs not in (None, 1)
-    tally = Tally(progress)
-    sources = Sources(listed, unpack, tally.advance)
-    tally.total = sources.total_size()
-
     options = Options(c, parser, level, window, lines, fasta)
-    draft = Draft(standard_output(output), "a" if append else "w" if force else "x", options, metadata)
+    options.checked()
+    tally = Tally(progress)
+    sources = Sources(listed, unpack, tally.advance, prefix=prefix, exclude=exclude, parallel=parallel)
+
     with ExitStack() as cleanup:
+        is_local = executor is None
+        if parallel and is_local:
+            from batlz.conversion.workers import process_pool
+
+            executor = cleanup.enter_context(process_pool(jobs or 1))
+        draft = Draft(standard_output(output), "a" if append else "w" if force else "x", options, metadata)
         cleanup.callback(draft.discard)
         encoder, settings = draft.encoder, draft.settings
-        sources.excluded = draft.identities()
-        items = cleanup.enter_context(closing(sources.items()))
+        if (
+            progress or parallel or settings.parser != "fast"
+        ):  # Otherwise no folder is listed before its turn.
+            tally.total = sources.total_size()
+        sources.outputs = draft.identities()
+        store = _Store(encoder, members, settings.lines)
         # A standalone segment could not go on with an open record.
-        if not parallel or encoder.documents.has_open_record:
+        if executor is None or encoder.documents.has_open_record:
             check_fits(settings, tally.total or 0)
-            _store(items, members, encoder, lambda item: encoder.write_document(item.chunks))
+            segmenter = None
         else:
-            from batlz.conversion import segments
+            from batlz.conversion.segments import Segmenter, default_segment_size
 
             total = None if sources.some_are_packed() else tally.total
-            size = size or segments.default_segment_size(total, jobs or _EXECUTOR_JOBS, settings.window)
-            if executor is None:
+            size = size or default_segment_size(total, jobs or _EXECUTOR_JOBS, settings.window)
+            if is_local:
                 check_fits(settings, min(size, tally.total or 0))
-                executor = cleanup.enter_context(segments.process_pool(jobs or 1))
-            segmenter = segments.Segmenter(encoder, settings, executor, size, jobs, tally.advance)
+            segmenter = Segmenter(encoder, settings, executor, size, jobs, tally.advance, store.place)
             cleanup.callback(segmenter.cancel)
-            _store(items, members, encoder, segmenter.add)
-            segmenter.finish()
+        store.take_all(cleanup.enter_context(closing(sources.items())), segmenter)
+        if unpack:
+            store.compressed.warn(store.size, unpack == "all")
+        if exclude and not store.size:
+            warn("no bytes were stored: the patterns to exclude may match more than was meant")
         return draft.commit()
 
 
-def _store(items: Iterable[Item], members: bool, encoder: Encoder, take: Callable[[Item], int]) -> None:
-    position = encoder.length
-    for item in items:
-        entry = item.entry if members else None
-        if entry:
-            entry.check()
-            encoder.names.check(entry.name, stat.S_ISDIR(entry.mode))
-            encoder.end_document()  # A member never goes on with a FASTA record of the text before it.
-        place = position, take(item)
-        position += place[1]
-        if entry and item.same_as is not None:
-            if (found := encoder.names.place_of(item.same_as)) is None:
-                raise BatlzError(
-                    f"{decode_name(entry.name)!r} is a hard link to a file that is not before it"
-                )
-            place = found
-        if entry:
-            encoder.add_member(entry.row(*place))
+class _Store:
+    """Writes the bytes of items, itself or through workers, and makes members of them."""
+
+    def __init__(self, encoder: Encoder, members: bool, lines: bool) -> None:
+        self.size = 0
+        self.compressed = CompressedShare()
+        self._encoder = encoder
+        self._catalogue = Catalogue(encoder) if members else None
+        self._line_ends = None
+        if lines and members:
+            old, end = encoder.documents.old_text, encoder.length
+            self._line_ends = LineEnds(old.read(end - 1, end) if old and end else b"")
+
+    def take_all(self, items: Iterable[Item], segmenter: Segmenter | None) -> None:
+        encoder, line_ends = self._encoder, self._line_ends
+        position = encoder.length
+        in_record = self._catalogue is not None and encoder.documents.has_open_record
+        for item in items:
+            if line_ends:
+                line_ends.watch(item, segmenter is not None)
+            if segmenter:
+                segmenter.add(item)
+                continue
+            if in_record and item.entry:
+                encoder.end_document()  # A member never goes on with a FASTA record of the text before it.
+            size = encoder.write_document(item.chunks) if item.chunks or in_record else 0
+            self.place(item, position, size)
+            position, in_record = position + size, False
+        if segmenter:
+            segmenter.finish()
+        if self._catalogue:
+            self._catalogue.finish()
+
+    def place(self, item: Item, start: int, size: int) -> None:
+        if size:
+            self.size += size
+            self.compressed.count(item, size)
+        if self._catalogue:
+            self._catalogue.add(item, start, size)

@@ -7,9 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import IO, Any
 
+from batlz.conversion.prefixes import prefix_for
 from batlz.errors import BatlzError
-from batlz.reading.open_file import Access, OpenFile, naming, open_file
+from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.settings import Options
+from batlz.support.locations import naming, shown
 from batlz.support.names import PathName
 from batlz.support.progress import Progress, Tally
 from batlz.writing.draft import Draft
@@ -24,17 +26,20 @@ def merge(
     metadata: Mapping[str, Any] | None = None,
     force: bool = False,
     progress: Progress | None = None,
+    prefix: PathName | None = None,
 ) -> dict[str, Any]:
     """Join the texts, members and indexes of batlz files, in order, and return the result's `info`.
 
     Its c is the largest of theirs. It has a line index if any of them has one, or if `lines` is true.
     Where their metadata share a key, the last file's value is kept, unless `metadata` gives one.
+    Members go in the folder `prefix`, where "{input}" stands for the name of their file.
     """
     if isinstance(files, str | bytes | os.PathLike):
         raise TypeError("merge takes a list of files, not one path")
     files = list(files)
     if not files:
         raise ValueError("there are no files to merge")
+    prefixes = [prefix_for(prefix, file) for file in files]
     # Each file is opened twice, so that any number of them fits in the limit on descriptors.
     directories = []
     for file in files:
@@ -47,11 +52,12 @@ def merge(
     tally = Tally(progress, sum(summary.length for summary in summaries))
     draft = Draft(standard_output(output), "w" if force else "x", Options(c, lines=lines), metadata)
     try:
-        for file, directory in zip(files, directories, strict=True):
+        for file, directory, folder in zip(files, directories, prefixes, strict=True):
             with _opened(file) as stored:
                 if stored.directory != directory:
                     raise BatlzError("it was changed during the merge")
-                draft.encoder.join(stored)
+                draft.encoder.names.start_input(shown(_name(file)))
+                draft.encoder.join(stored, folder)
             tally.advance(directory.summary.length)
         draft.encoder.add_metadata(metadata or {})
         return draft.commit()
@@ -59,8 +65,11 @@ def merge(
         draft.discard()
 
 
+def _name(file: PathName | IO[bytes]) -> str:
+    return os.fsdecode(file) if isinstance(file, str | bytes | os.PathLike) else "a file object"
+
+
 @contextmanager
 def _opened(file: PathName | IO[bytes]) -> Iterator[OpenFile]:
-    name = os.fsdecode(file) if isinstance(file, str | bytes | os.PathLike) else "a file object"
-    with naming(name), closing(open_file(file, Access(mmap=False))) as stored:
+    with naming(_name(file)), closing(open_file(file, Access(mmap=False))) as stored:
         yield stored

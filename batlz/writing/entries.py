@@ -1,27 +1,37 @@
 """What is known of a member apart from its bytes, checked and turned into a row of the table."""
 
-from __future__ import annotations
-
 import stat
-from typing import NamedTuple
+from bisect import bisect_right
+from typing import Final, final
 
 from batlz.format.limits import MAX_LENGTH, MAX_NAME
 from batlz.format.table import Row
 from batlz.settings import integer
 from batlz.support.names import decode_name
 
+_LATEST: Final = MAX_LENGTH * 10**9
+_FOLDER: Final = -2
+_LINK: Final = -1
 
-class Entry(NamedTuple):
-    name: bytes
-    mode: int  # With the bits for its kind, as in `st_mode`.
-    mtime_ns: int | None
-    link: bytes = b""
+
+@final
+class Entry:
+    __slots__ = ("link", "mode", "mtime_ns", "name")
+
+    def __init__(self, name: bytes, mode: int, mtime_ns: int | None, link: bytes = b"") -> None:
+        self.name = name
+        self.mode = mode  # With the bits for its kind, as in `st_mode`.
+        self.mtime_ns = mtime_ns
+        self.link = link
+
+    def renamed(self, name: bytes) -> "Entry":
+        return Entry(name, self.mode, self.mtime_ns, self.link)
 
     def check(self) -> None:
-        if self.mtime_ns is not None:
-            limit = MAX_LENGTH * 10**9
-            integer(f"the modification time of {decode_name(self.name)!r}", self.mtime_ns, -limit, limit)
-        if stat.S_ISLNK(self.mode) and (not 0 < len(self.link) <= MAX_NAME or b"\0" in self.link):
+        mtime_ns = self.mtime_ns
+        if mtime_ns is not None and not (type(mtime_ns) is int and -_LATEST <= mtime_ns <= _LATEST):
+            integer(f"the modification time of {decode_name(self.name)!r}", mtime_ns, -_LATEST, _LATEST)
+        if stat.S_ISLNK(self.mode) and (not 0 < len(self.link) <= MAX_NAME or 0 in self.link):
             name = decode_name(self.name)
             raise ValueError(f"the target of the link {name!r} must be 1 to {MAX_NAME:,} bytes without a NUL")
 
@@ -31,34 +41,49 @@ class Entry(NamedTuple):
         return Row(self.name, self.link, [start, size, self.mode, seconds, nanoseconds])
 
 
+@final
 class TakenNames:
     """The names in a file being written. Each is unique, but inputs may bring the same folder again."""
 
     def __init__(self) -> None:
-        self._folders: set[bytes] = set()
-        # A file's start and size in one number, which saves memory over a million tuples. -1 is a link.
+        # A file's start and size in one number, which saves memory over a million tuples.
         self._places: dict[bytes, int] = {}
+        # Each input so far, and the count of names before it.
+        self._inputs = ["the file that is appended to"]
+        self._counts = [0]
+
+    def start_input(self, shown: str) -> None:
+        """Say where the next names come from, for the error about a duplicate."""
+        self._inputs.append(shown)
+        self._counts.append(len(self._places))
 
     def check(self, name: bytes, is_folder: bool) -> None:
-        if not name or b"\0" in name:
+        if not name or 0 in name:
             raise ValueError(f"a member's name cannot be empty or hold a NUL: {decode_name(name)!r}")
         if len(name) > MAX_NAME:
             raise ValueError(f"a member's name has {len(name):,} bytes, and the limit is {MAX_NAME:,}")
-        if name in self._places or (name in self._folders and not is_folder):
-            raise ValueError(f"duplicate member name {decode_name(name)!r}")
+        if name in self._places and not (is_folder and self._places[name] == _FOLDER):
+            raise ValueError(f"duplicate member name {decode_name(name)!r}{self._whence(name)}")
 
     def take(self, row: Row) -> bool:
         """Record a row's name, and tell whether it is new."""
-        start, size, mode = row.numbers[:3]
-        self.check(row.name, stat.S_ISDIR(mode))
-        if row.name in self._folders:
+        name, link, numbers = row
+        is_folder = stat.S_ISDIR(numbers[2])
+        self.check(name, is_folder)
+        if is_folder and name in self._places:
             return False
-        if stat.S_ISDIR(mode):
-            self._folders.add(row.name)
-        else:
-            self._places[row.name] = -1 if row.link else start << 64 | size
+        self._places[name] = _FOLDER if is_folder else _LINK if link else numbers[0] << 64 | numbers[1]
         return True
 
     def place_of(self, name: bytes) -> tuple[int, int] | None:
-        place = self._places.get(name, -1)
+        place = self._places.get(name, _LINK)
         return None if place < 0 else divmod(place, 1 << 64)
+
+    def _whence(self, name: bytes) -> str:
+        if len(self._inputs) == 1:
+            return ""
+        first = self._inputs[bisect_right(self._counts, list(self._places).index(name)) - 1]
+        return (
+            f", in {first} and in {self._inputs[-1]}: give each input a folder of its own with --prefix "
+            "(prefix=), such as --prefix '{input}'"
+        )

@@ -27,7 +27,7 @@ def _copy_tables(sections: Sections, documents: Documents, stored: OpenFile, pre
             checked_kind(row)
             members_end = max(members_end, row.numbers[0] + row.numbers[1])
             row.numbers[0] += sections.length
-            sections.add_member(row._replace(name=prefix + row.name))
+            sections.add_member(row._replace(name=prefix + row.name.lstrip(b"/")) if prefix else row)
     for row in stored.records.rows(0, stored.records.count):
         at_end = members_end < row.numbers[0] + row.numbers[1] == stored.text.length
         row.numbers[0] += sections.length

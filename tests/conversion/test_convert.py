@@ -13,6 +13,7 @@ import pysam
 import pytest
 import pyzstd
 import zstandard
+from converting_support import contents, converted, written
 from support import check_reads, fasta_text, genomes, history_text, store, versions
 
 import batlz
@@ -25,23 +26,6 @@ CODECS = {
     "zst": zstandard.ZstdCompressor(write_checksum=True).compress,
 }
 CONTENTS = {"top/a.txt": DATA, "top/sub/b.gz": gzip.compress(b"stays packed"), "top/émpty": b""}
-
-
-def converted(inputs, **options):
-    batlz.convert(inputs, "out.batlz", force=True, **options)
-    reader = batlz.open("out.batlz")
-    reader.verify()
-    return reader
-
-
-def written(name, content):
-    Path(name).parent.mkdir(parents=True, exist_ok=True)
-    Path(name).write_bytes(content)
-    return name
-
-
-def contents(reader):
-    return {name: member[:] for name, member in reader.members.items()}
 
 
 def tar_bytes(extra=(), **options):
@@ -121,7 +105,8 @@ def test_all_frames_are_unpacked(suffix):
     name = written(f"d/a.jsonl.{suffix}", packed)
     assert contents(converted(name)) == {"d/a.jsonl": DATA + bytes(3 << 20)}
     assert converted(io.BytesIO(packed))[:] == DATA + bytes(3 << 20)
-    assert contents(converted(name, unpack=False)) == contents(converted("d")) == {name: packed}
+    with pytest.warns(UserWarning, match="--unpack-all"):
+        assert contents(converted(name, unpack=False)) == contents(converted("d")) == {name: packed}
 
 
 @pytest.mark.parametrize("suffix", CODECS)
@@ -274,8 +259,7 @@ def test_an_input_in_a_folder_is_never_overwritten():
 def test_unusual_tar_entries():
     extra = [("soft", tarfile.SYMTYPE, "top"), ("twin", tarfile.LNKTYPE, "soft")]
     assert converted(written("a.tar", tar_bytes(extra))).members.extras["twin"].target == "top"
-    with pytest.raises(batlz.BatlzError, match="incremental"):
-        converted(written("a.tar", tar_bytes([("d", b"D", "")])))
+    assert converted(written("a.tar", tar_bytes([("d", b"D", "")]))).members.extras["d"].kind == "folder"
 
 
 def test_segments_are_not_sized_by_a_compressed_input(monkeypatch):

@@ -6,100 +6,144 @@ would give a shorter output. So this drives the decompressors itself, and accept
 
 from __future__ import annotations
 
+import os
 import re
-import zlib
-from collections.abc import Callable, Iterator
-from typing import Any, Final, NamedTuple
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Final, NamedTuple
 
-import zstandard
-
+from batlz.conversion.inputs import decompressors
+from batlz.conversion.inputs.decompressors import Decompressor
+from batlz.conversion.inputs.feed import Feed
 from batlz.errors import BatlzError
 from batlz.support.binary import READ_SIZE
 
 _BGZF_END: Final = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_FIRST_STEP: Final = 1 << 15
+
+
+class TrailingBytesError(BatlzError):
+    """All frames so far were whole, and what follows them is none."""
 
 
 class Codec(NamedTuple):
     name: str
     signature: re.Pattern[bytes]
     suffixes: tuple[bytes, ...]
-    start: Callable[[], Any]
-    # The input for one call. zstd's has no limit on its output, and one kilobyte can hold 32 MiB.
-    step: int = 1 << 15
+    tar_suffixes: tuple[bytes, ...]
+    start: Callable[[], Decompressor]
 
 
-def _xz() -> Any:
-    import lzma  # Some builds of Python lack it, as they may lack bz2.
-
-    return lzma.LZMADecompressor(lzma.FORMAT_XZ)
-
-
-def _bzip2() -> Any:
-    import bz2
-
-    return bz2.BZ2Decompressor()
-
-
-def _zstd() -> Any:
-    return zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj()
-
-
-_CODECS: Final = (
-    Codec(
-        "gzip", re.compile(rb"\x1f\x8b(\x08|\Z)"), (b".gz", b".bgz", b".bgzf"), lambda: zlib.decompressobj(31)
-    ),
-    Codec(
-        "zstd", re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"), (b".zst", b".zstd"), _zstd, 1 << 10
-    ),
-    Codec("xz", re.compile(rb"\xfd7zXZ"), (b".xz",), _xz),
-    Codec("bzip2", re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90|[1AY&S]{0,5}\Z)"), (b".bz2",), _bzip2),
+GZIP: Final = Codec(
+    "gzip", re.compile(rb"\x1f\x8b(\x08|\Z)"), (b".gz", b".bgz", b".bgzf"), (b".tgz",), decompressors.Gzip
 )
+ZSTD: Final = Codec(
+    "zstd",
+    re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+    (b".zst", b".zstd"),
+    (b".tzst", b".tzstd"),
+    decompressors.Zstd,
+)
+XZ: Final = Codec("xz", re.compile(rb"\xfd7zXZ"), (b".xz",), (b".txz",), decompressors.xz)
+BZIP2: Final = Codec(
+    "bzip2",
+    re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90|[1AY&S]{0,5}\Z)"),
+    (b".bz2", b".bz"),
+    (b".tbz2", b".tbz", b".tb2"),
+    decompressors.bzip2,
+)
+CODECS: Final = (GZIP, ZSTD, XZ, BZIP2)
+
+# The compressed formats that batlz does not unpack.
+_OTHERS: Final = {
+    "lz4": rb"\x04\x22\x4d\x18|\x02\x21\x4c\x18",
+    "lzma": rb"\x5d\0\0..(?:\xff{8}|.{5}\0\0\0)\0",
+    "lzip": rb"LZIP[\0\x01]",
+    "lzop": rb"\x89LZO\0",
+    "compress": rb"\x1f\x9d[\x09-\x10\x89-\x90]",
+    "snappy": rb"\xff\x06\0\0(?:sNaPpY|S2sTwO)",
+    "lrzip": rb"LRZI\0",
+    "7z": rb"7z\xbc\xaf\x27\x1c",
+    "rar": rb"Rar!\x1a\x07",
+    "cab": rb"MSCF\0\0\0\0",
+    "xar": rb"xar!\0\x1c",
+    "rpm": rb"\xed\xab\xee\xdb",
+    "deb": rb"!<arch>\ndebian-binary",
+}
+_OTHER_SIGNATURES: Final = {name: re.compile(pattern, re.DOTALL) for name, pattern in _OTHERS.items()}
+_ANY_CODEC: Final = re.compile(b"|".join(codec.signature.pattern for codec in CODECS))
+_ANY_FORMAT: Final = re.compile(b"|".join([_ANY_CODEC.pattern, rb"PK\x03\x04", *_OTHERS.values()]), re.DOTALL)
+_SUFFIXES: Final = {suffix for codec in CODECS for suffix in codec.suffixes + codec.tar_suffixes} | {b".zip"}
+
+is_compressed: Final = _ANY_FORMAT.match
 
 
 def recognise(head: bytes) -> Codec | None:
-    return next((codec for codec in _CODECS if codec.signature.match(head)), None)
+    if not _ANY_CODEC.match(head):
+        return None
+    return next(codec for codec in CODECS if codec.signature.match(head))
 
 
-def unpacked_name(codec: Codec, name: bytes) -> bytes:
+def other_format(head: bytes, name: bytes) -> str | None:
+    """Name the compressed format of a file that `recognise` does not know. Brotli has no signature."""
+    if name.lower().endswith(b".br") and not head.isascii():
+        return "brotli"
+    if not is_compressed(head):
+        return None
+    return next((kind for kind, signature in _OTHER_SIGNATURES.items() if signature.match(head)), None)
+
+
+def is_disguised(name: bytes) -> bool:
+    """Tell whether a compressed file's name is that of another kind: BAM is gzip inside, and docx is zip."""
+    suffix = os.path.splitext(name)[1].lower()
+    return suffix[1:2].isalpha() and suffix.partition(b"-")[0] not in _SUFFIXES  # As in a.gz-20240131.
+
+
+def unpacked_name(name: bytes) -> bytes:
+    """Name the content as gunzip does: a.txt for a.txt.gz, and a.tar for a.tgz."""
     stem, dot, suffix = name.rpartition(b".")
-    return stem if dot + suffix.lower() in codec.suffixes and stem[-1:] not in (b"", b"/") else name
+    if stem[-1:] not in (b"", b"/"):
+        for codec in CODECS:
+            if dot + suffix.lower() in codec.suffixes:
+                return stem
+            if dot + suffix.lower() in codec.tar_suffixes:
+                return stem + b".tar"
+    return name
 
 
-def unpack(codec: Codec, head: bytes, chunks: Iterator[bytes]) -> Iterator[bytes]:
-    decompressor = None
-    tail = b""
-    in_bgzf = _is_bgzf(head)
-    for chunk in chunks:
-        tail = (tail + chunk[-len(_BGZF_END) :])[-len(_BGZF_END) :]
-        for start in range(0, len(chunk), codec.step):
-            data = chunk[start : start + codec.step]
-            while data := data if decompressor else data.lstrip(b"\0"):
-                if decompressor is None:
-                    decompressor = codec.start()
-                    in_bgzf = in_bgzf and (len(data) < 14 or _is_bgzf(data))
-                yield from _feed(codec, decompressor, data)
-                if not decompressor.eof:
-                    break
-                data, decompressor = decompressor.unused_data, None
-    if decompressor:
-        raise BatlzError(f"the {codec.name} data is cut short")
-    if in_bgzf and tail != _BGZF_END:
+def unpack(codec: Codec, head: bytes, chunks: Iterable[bytes], most: int = READ_SIZE) -> Generator[bytes]:
+    """Yield the content of chunks that start with `head`, in pieces of up to about `most` bytes."""
+    feed = Feed(chunks)
+    in_bgzf, ends_bgzf = _is_bgzf(head), False
+    while feed.skip_zeros():
+        start = feed.peek(len(_BGZF_END))
+        if not codec.signature.match(start):
+            raise TrailingBytesError(f"the {codec.name} data is damaged or cut short after a whole frame")
+        in_bgzf = in_bgzf and _is_bgzf(start)
+        ends_bgzf = start == _BGZF_END
+        yield from _frame(codec, feed, most)
+    if in_bgzf and not ends_bgzf:
         raise BatlzError("the bgzip data is cut short: it lacks the end-of-file block")
-
-
-def _feed(codec: Codec, decompressor: Any, data: bytes) -> Iterator[bytes]:
-    try:
-        if hasattr(decompressor, "needs_input"):
-            yield decompressor.decompress(data, READ_SIZE)
-            while not (decompressor.eof or decompressor.needs_input):
-                yield decompressor.decompress(b"", READ_SIZE)
-        else:
-            yield decompressor.decompress(data)
-    except MemoryError:
-        raise
-    except Exception as error:  # Each library has its own kind, and bz2 uses OSError.
-        raise BatlzError(f"the {codec.name} data is damaged ({error})") from None
 
 
 def _is_bgzf(head: bytes) -> bool:
     return head[:4] == _BGZF_END[:4] and head[12:14] == b"BC"
+
+
+def _frame(codec: Codec, feed: Feed, most: int) -> Iterator[bytes]:
+    decompressor = codec.start()
+    step = _FIRST_STEP  # What follows a frame's end is copied, so small frames get small steps.
+    while not decompressor.eof:
+        data = b""
+        if decompressor.needs_input:
+            if not (data := feed.some(step)):
+                raise BatlzError(f"the {codec.name} data is cut short")
+            step = min(4 * step, most)
+        try:
+            output = decompressor.decompress(data, most)
+        except MemoryError:
+            raise
+        except Exception as error:  # Each library has its own kind, and bz2 uses OSError.
+            raise BatlzError(f"the {codec.name} data is damaged ({error})") from None
+        if output:
+            yield output
+    feed.put_back(len(decompressor.unused_data))

@@ -2,41 +2,54 @@
 
 from __future__ import annotations
 
-import io
 import itertools
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Final, NamedTuple
 
 from batlz.writing.entries import Entry
 
-
-class Item(NamedTuple):
-    """Its chunks must be read before the next item is asked for."""
-
-    entry: Entry | None  # Without one, the bytes are plain text and no member.
-    chunks: Iterator[bytes]
-    path: str | None = None  # A file that holds just these bytes, so that a worker can read them itself.
-    same_as: bytes | None = None  # The earlier member that this is a hard link to.
+HEAD_SIZE: Final = 512  # Enough to recognise any format.
 
 
-def with_head(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+class Origin(NamedTuple):
+    """One of the inputs that the user named."""
+
+    shown: str
+    prefix: bytes = b""  # Empty, or a folder and a slash.
+    is_archive: bool = False
+
+
+NOWHERE: Final = Origin("")
+
+
+class Item:
+    """Its chunks must be read before the next item is asked for. A tuple of them is in memory already.
+
+    Without an entry, the bytes are plain text and no member. A folder without a name is its input's top.
+    """
+
+    __slots__ = ("chunks", "entry", "head", "origin", "path", "same_as", "size", "unpacked_name")
+
+    def __init__(self, entry: Entry | None, chunks: Iterable[bytes] = (), head: bytes = b"") -> None:
+        self.entry = entry
+        self.chunks = chunks
+        self.head = head  # The first bytes, which the chunks have too.
+        self.origin = NOWHERE
+        self.path: str | None = None  # A file that holds just these bytes, so that a worker can read them.
+        self.size = 0  # Of that file.
+        self.same_as: bytes | None = None  # The earlier member that this is a hard link to.
+        self.unpacked_name: bytes | None = None  # Of a member of an archive that was compressed by itself.
+
+
+def with_head(chunks: Iterable[bytes], size: int = HEAD_SIZE) -> tuple[bytes, Iterator[bytes]]:
     """Return at least the first `size` bytes, if there are so many, and all the chunks again."""
     head = b""
-    while len(head) < size and (chunk := next(chunks, None)) is not None:
+    rest = iter(chunks)
+    while len(head) < size and (chunk := next(rest, None)) is not None:
         head += chunk
-    return head, itertools.chain([head] if head else [], chunks)
+    return head, itertools.chain([head] if head else [], rest)
 
 
-class ChunkFile(io.RawIOBase):
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks = filter(None, chunks)
-        self._rest = memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(self._chunks, b""))
-        size = min(len(buffer), len(self._rest))
-        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
-        return size
+def warn(message: str) -> None:
+    warnings.warn(message, stacklevel=1)

@@ -3,148 +3,241 @@
 from __future__ import annotations
 
 import os
-import re
 import stat
 import sys
-import tempfile
-import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import IO, Final
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from typing import IO, Final, Literal
 
-from batlz.conversion.inputs import archives, compressed
-from batlz.conversion.inputs.folders import member_name, walk
-from batlz.conversion.inputs.item import Item, with_head
-from batlz.format.container import MAGIC
-from batlz.reading.open_file import naming
+from batlz.conversion.inputs import compressed
+from batlz.conversion.inputs.exclusion import Exclusion
+from batlz.conversion.inputs.folder_items import FolderReader
+from batlz.conversion.inputs.folders import Found, Listing, member_name, walk
+from batlz.conversion.inputs.inner_files import named_chunks, unpacked_items
+from batlz.conversion.inputs.item import HEAD_SIZE, Item, Origin, warn, with_head
+from batlz.conversion.inputs.read_ahead import unpack_ahead
+from batlz.conversion.inputs.shrinking import whole_chunks
+from batlz.conversion.inputs.tar_files import tar_items
+from batlz.conversion.inputs.tar_headers import is_tar
+from batlz.conversion.prefixes import prefix_for
 from batlz.support.binary import chunks_of
 from batlz.support.files import identity
-from batlz.support.names import PathName
+from batlz.support.locations import naming
+from batlz.support.names import PathName, decode_name
 from batlz.writing.entries import Entry
 
 Input = PathName | IO[bytes]
+Unpacking = bool | Literal["all"]
 
-_PACKED_SUFFIX: Final = re.compile(r"|\.(t?(gz|xz|zstd?|bz2?)|bgzf?|zip)", re.IGNORECASE)
+_STREAMS: Final = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")
+# A member, the end of an empty file, and a member after the mark of a file that might have been split.
+_ZIP_STARTS: Final = (b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08PK\x03\x04", b"PK00PK\x03\x04")
+_WORTH_A_THREAD: Final = 64 << 10  # Compressed bytes.
 
 
 class Sources:
-    """`advance` is told of the bytes read from the inputs. Files in `excluded` are the output's."""
+    """`advance` is told of the bytes read from the inputs. `outputs` identifies the output's files.
 
-    def __init__(self, inputs: Sequence[Input], unpack: bool, advance: Callable[[int], None]) -> None:
-        self.excluded: set[tuple[int, int]] = set()
+    With `parallel`, workers will read plain files themselves, and no thread is started, since they may fork.
+    """
+
+    def __init__(
+        self,
+        inputs: Sequence[Input],
+        unpack: Unpacking,
+        advance: Callable[[int], None],
+        *,
+        prefix: PathName | None = None,
+        exclude: PathName | Iterable[PathName] = (),
+        parallel: bool = False,
+    ) -> None:
+        self.outputs: set[tuple[int, int]] = set()
         self._inputs = [sys.stdin.buffer if source == "-" else source for source in inputs]
         self._unpack = unpack
         self._advance = advance
-        self._listings: dict[bytes, list[tuple[bytes, bytes, os.stat_result]]] = {}
+        self._exclusion = Exclusion(exclude, unpack == "all")
+        self._parallel = parallel
+        self._listings: dict[bytes, Listing] = {}
+        if isinstance(unpack, str) and unpack != "all":
+            raise ValueError(f"unpack must be True, False or 'all', not {unpack!r}")
         for source in self._inputs:
-            if not isinstance(source, str | bytes | os.PathLike) and not hasattr(source, "read"):
+            if isinstance(source, str | bytes | os.PathLike):
+                os.stat(source)  # A missing input fails before any work.
+            elif not hasattr(source, "read"):
                 raise TypeError(
                     f"an input must be a path or a binary file object, not {type(source).__name__}"
                 )
+        self._prefixes = [prefix_for(prefix, source) for source in self._inputs]
 
     def total_size(self) -> int | None:
-        """Return the size of the inputs as they are, unless one is a stream. A missing one fails here."""
-        total: int | None = 0
+        """Return the size of the inputs as they are, unless one is a stream. This walks the folders."""
+        total = 0
         for source in self._inputs:
-            size = None
-            if isinstance(source, str | bytes | os.PathLike):
-                status = os.stat(source)
-                if stat.S_ISDIR(status.st_mode):
-                    found = self._listing(os.fsencode(source))
-                    size = sum(status.st_size for _, _, status in found if stat.S_ISREG(status.st_mode))
-                elif stat.S_ISREG(status.st_mode):
-                    size = status.st_size
-            total = None if total is None or size is None else total + size
+            if not isinstance(source, str | bytes | os.PathLike):
+                return None
+            if os.path.isdir(source):
+                top, name = _top_of(source)
+                self._listings[top] = Listing(self._walk(top, name, sizes=True))
+                total += self._listings[top].total
+            elif os.path.isfile(source):
+                total += os.path.getsize(source)
+            else:
+                return None
         return total
 
     def some_are_packed(self) -> bool:
         """Tell whether the text may be far longer than `total_size` says."""
         paths = [source for source in self._inputs if isinstance(source, str | bytes | os.PathLike)]
         heads = map(_head, filter(os.path.isfile, paths))
-        return self._unpack and any(compressed.recognise(head) or archives.is_zip(head) for head in heads)
+        return self._unpack == "all" or (
+            bool(self._unpack)
+            and any(compressed.recognise(head) or head.startswith(_ZIP_STARTS) for head in heads)
+        )
 
     def items(self) -> Generator[Item]:
-        for source in self._inputs:
-            if not isinstance(source, str | bytes | os.PathLike):
-                yield from self._file_items("standard input" if source is _stdin() else "the input", source)
-            elif os.path.isdir(source):
-                yield from self._folder_items(os.fsencode(source))
-            else:
-                path = os.fsdecode(source)
-                with open(path, "rb") as file:
-                    yield from self._file_items(path, file, path)
+        for source, prefix in zip(self._inputs, self._prefixes, strict=True):
+            with ExitStack() as cleanup:
+                if not isinstance(source, str | bytes | os.PathLike):
+                    origin = Origin("standard input" if source is _stdin() else "the input", prefix)
+                    yield from self._file_items(origin, source, None, cleanup)
+                elif os.path.isdir(source):
+                    origin = Origin(os.fsdecode(source), prefix)
+                    for item in self._folder_items(*_top_of(source), cleanup):
+                        item.origin = origin
+                        yield item
+                else:
+                    path = os.fsdecode(source)
+                    file = cleanup.enter_context(open(path, "rb"))
+                    yield from self._file_items(Origin(path, prefix), file, path, cleanup)
 
-    def _listing(self, folder: bytes) -> list[tuple[bytes, bytes, os.stat_result]]:
-        """The total and the items come from one walk."""
-        if folder not in self._listings:
-            self._listings[folder] = list(walk(folder, member_name(folder)))
-        return self._listings[folder]
+    def _walk(self, top: bytes, name: bytes, sizes: bool = False) -> Iterator[Found]:
+        exclusion = self._exclusion
+        return walk(top, (lambda inside: exclusion.matches(name + inside)) if exclusion else None, sizes)
 
-    def _folder_items(self, folder: bytes) -> Iterator[Item]:
-        for path, name, status in self._listing(folder):
-            entry = Entry(name, status.st_mode, status.st_mtime_ns)
-            if stat.S_ISDIR(status.st_mode):
-                yield Item(entry, iter(()))
-            elif stat.S_ISLNK(status.st_mode):
-                yield Item(entry._replace(link=os.readlink(path)), iter(()))
-            elif not stat.S_ISREG(status.st_mode):
-                warnings.warn(
-                    f"skipped {os.fsdecode(path)!r}: it is a device, a pipe or a socket", stacklevel=1
+    def _folder_items(self, top: bytes, name: bytes, cleanup: ExitStack) -> Iterable[Item]:
+        if self._exclusion.matches(name[:-1]):
+            return ()
+        found = self._listings.pop(top, None) or self._walk(top, name)
+        reader = FolderReader(self.outputs, self._advance, self._parallel)
+        return self._inner(
+            cleanup.enter_context(closing(reader.items(top, name, found))), (top, name), cleanup
+        )
+
+    def _inner(
+        self, items: Iterable[Item], folder: tuple[bytes, bytes] | None, cleanup: ExitStack
+    ) -> Iterable[Item]:
+        if self._unpack != "all":
+            return items
+        return cleanup.enter_context(closing(unpacked_items(items, self._unpacked, folder)))
+
+    def _file_items(
+        self, origin: Origin, file: IO[bytes], path: str | None, cleanup: ExitStack
+    ) -> Iterator[Item]:
+        with naming(origin.shown):
+            item, is_unpacked = self._whole_item(origin.shown, file, path, cleanup)
+            items = (
+                self._archive_items(origin.shown, file, item, is_unpacked, cleanup) if self._unpack else None
+            )
+            if items is not None:
+                origin = origin._replace(is_archive=True)
+                items = self._inner(self._wanted(items) if self._exclusion else items, None, cleanup)
+            elif item.entry and any(
+                map(self._exclusion.matches, (item.entry.name, member_name(os.fsencode(origin.shown))))
+            ):
+                return
+            elif self._unpack and (kind := compressed.other_format(item.head, os.fsencode(origin.shown))):
+                warn(
+                    f"{origin.shown} is stored as it is, since batlz does not unpack {kind}: unpack it first"
                 )
-            elif identity(status) not in self.excluded:
-                yield Item(entry, self._path_chunks(path), os.fsdecode(path))
-            elif not MAGIC.startswith(_head(path)[: len(MAGIC)]):
-                raise ValueError(f"{os.fsdecode(path)} is in an input folder, and is also the output")
+                item.head = b""  # Enough has been said of it.
+            for member in [item] if items is None else items:
+                member.origin = origin
+                if type(member.chunks) is not tuple:
+                    member.chunks = named_chunks(origin.shown, member.chunks)
+                yield member
 
-    def _file_items(self, shown: str, file: IO[bytes], path: str | None = None) -> Iterator[Item]:
+    def _whole_item(
+        self, shown: str, file: IO[bytes], path: str | None, cleanup: ExitStack
+    ) -> tuple[Item, bool]:
+        """Return a file as one item, and tell whether that took unpacking."""
         entry = None
         status = _status(file)
-        if status and stat.S_ISREG(status.st_mode):
-            if identity(status) in self.excluded:
-                raise ValueError(f"{shown} is also the output")
-            if path and not path.startswith(("/dev/stdin", "/dev/fd/", "/proc/self/fd/")):
-                entry = Entry(member_name(os.fsencode(path)), status.st_mode, status.st_mtime_ns)
-        path = path if entry else None
-        head, chunks = with_head(chunks_of(file), archives.TAR_BLOCK)
+        if status and identity(status) in self.outputs:
+            raise ValueError(f"{shown} is also the output")
+        if status and path and not path.startswith(_STREAMS):
+            entry = Entry(member_name(os.fsencode(path)), status.st_mode, status.st_mtime_ns)
+        head, chunks = with_head(whole_chunks(file, status) if status else chunks_of(file))
         chunks = self._counted(chunks)
-        with naming(shown):
-            if self._unpack and (codec := compressed.recognise(head)):
-                if entry:
-                    _warn_if_disguised(shown, codec.name)
-                head, chunks = with_head(compressed.unpack(codec, head, chunks), archives.TAR_BLOCK)
-                entry = entry and entry._replace(name=compressed.unpacked_name(codec, entry.name))
-                path = None
-            if self._unpack and archives.is_tar(head):
-                items = archives.tar_items(chunks)
-            elif self._unpack and archives.is_zip(head):
-                if path:
-                    _warn_if_disguised(shown, "zip")
-                items = self._zip_items(file if path else None, chunks)
-            else:
-                items = iter([Item(entry, chunks, path)])
-            for item in items:
-                yield item._replace(chunks=_named(shown, item.chunks))
+        if self._unpack and (codec := compressed.recognise(head)) and not is_tar(head):
+            if entry:
+                _warn_if_disguised(shown, codec.name)
+            head, chunks = with_head(cleanup.enter_context(closing(self._unpacked(codec, head, chunks))))
+            return Item(entry and entry.renamed(compressed.unpacked_name(entry.name)), chunks, head), True
+        item = Item(entry, chunks, head)
+        if entry and status:
+            item.path, item.size = path, status.st_size
+        return item, False
 
-    def _zip_items(self, file: IO[bytes] | None, chunks: Iterator[bytes]) -> Iterator[Item]:
-        """A zip file is read from its end, so one in a stream goes to a temporary file first."""
-        if file is None:
-            with tempfile.TemporaryFile() as copy:
-                copy.writelines(chunks)
-                yield from archives.zip_items(copy)
+    def _archive_items(
+        self, shown: str, file: IO[bytes], whole: Item, is_unpacked: bool, cleanup: ExitStack
+    ) -> Iterable[Item] | None:
+        name = whole.entry.name.lower() if whole.entry else b""
+        if is_tar(whole.head) or (name.endswith(b".tar") and whole.head.startswith(bytes(2 * HEAD_SIZE))):
+            return tar_items(whole.chunks, shown, is_unpacked)
+        starts_as_zip = whole.head.startswith(_ZIP_STARTS)
+        if not starts_as_zip and not (whole.path and name.endswith(b".zip")):
+            return None
+        import tempfile  # These two are slow to import.
+
+        from batlz.conversion.inputs.zip_files import ends_as_zip, zip_items
+
+        if not whole.path:  # A zip file is read from its end, so one in a stream is copied first.
+            copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            copy.writelines(whole.chunks)
+            return zip_items(copy)
+        if not starts_as_zip:
+            if not ends_as_zip(file):
+                return None
+            warn(f"{shown} has other bytes before the zip file, and they are not stored")
+        _warn_if_disguised(shown, "zip")
+        return self._counted_items(zip_items(file, after_program=not starts_as_zip), file)
+
+    def _unpacked(self, codec: compressed.Codec, head: bytes, chunks: Iterator[bytes]) -> Generator[bytes]:
+        if len(head) < _WORTH_A_THREAD:
+            head, chunks = with_head(chunks, _WORTH_A_THREAD)
+        if self._parallel or len(head) < _WORTH_A_THREAD:
+            yield from compressed.unpack(codec, head, chunks)
         else:
-            position = 0
-            for item in archives.zip_items(file):
-                yield item
-                self._advance(max(0, file.tell() - position))
-                position = max(position, file.tell())
+            yield from unpack_ahead(codec, head, chunks)
 
-    def _path_chunks(self, path: bytes) -> Iterator[bytes]:
-        with open(os.fsdecode(path), "rb", buffering=0) as file:
-            yield from self._counted(chunks_of(file))
+    def _wanted(self, items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            if item.entry is None or self._exclusion.matches(item.entry.name):
+                continue
+            if item.same_as is not None and self._exclusion.matches(item.same_as):
+                name, target = decode_name(item.entry.name), decode_name(item.same_as)
+                warn(f"skipped {name!r}: it is a hard link to {target!r}, which is excluded")
+            else:
+                yield item
+
+    def _counted_items(self, items: Iterable[Item], file: IO[bytes]) -> Iterator[Item]:
+        position = 0
+        for item in items:
+            yield item
+            self._advance(max(0, file.tell() - position))
+            position = max(position, file.tell())
 
     def _counted(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         for chunk in chunks:
             self._advance(len(chunk))
             yield chunk
+
+
+def _top_of(folder: PathName) -> tuple[bytes, bytes]:
+    """Return what goes before a path inside a folder, to find it and to name it."""
+    path = os.fsencode(folder)
+    name = member_name(path)
+    return os.path.join(path, b""), name + b"/" if name else b""
 
 
 def _head(path: PathName) -> bytes:
@@ -153,16 +246,9 @@ def _head(path: PathName) -> bytes:
 
 
 def _warn_if_disguised(path: str, kind: str) -> None:
-    """BAM is gzip inside and docx is zip, and neither could be restored as it was."""
-    if not _PACKED_SUFFIX.fullmatch(os.path.splitext(path)[1]):
-        warnings.warn(
-            f"{path} is {kind} inside, and was unpacked; --no-unpack keeps it as it is", stacklevel=1
-        )
-
-
-def _named(shown: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
-    with naming(shown):
-        yield from chunks
+    """Such a file could not be restored as it was."""
+    if compressed.is_disguised(os.fsencode(path)):
+        warn(f"{path} is {kind} inside, and was unpacked; --no-unpack keeps it as it is")
 
 
 def _stdin() -> object:
@@ -170,7 +256,9 @@ def _stdin() -> object:
 
 
 def _status(file: IO[bytes]) -> os.stat_result | None:
+    """Return the status of a regular file, and None for any other."""
     try:
-        return os.fstat(file.fileno())
+        status = os.fstat(file.fileno())
     except (OSError, AttributeError):
         return None
+    return status if stat.S_ISREG(status.st_mode) else None

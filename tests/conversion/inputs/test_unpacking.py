@@ -1,0 +1,189 @@
+import bz2
+import gzip
+import io
+import lzma
+import os
+import random
+import threading
+import warnings
+import zipfile
+
+import pytest
+import zstandard
+from converting_support import contents, converted, hard_link, tar_of, written
+from support import command, history_text, refusal
+
+import batlz
+from batlz.conversion.inputs import compressed, read_ahead
+
+TEXT = history_text(5)
+NOISE = random.Random(1).randbytes(200_000)  # Enough for the second thread.
+PACK = {"gzip": gzip.compress, "bzip2": bz2.compress, "xz": lzma.compress, "zstd": zstandard.compress}
+FILES = {
+    "d/a.fa.gz": gzip.compress(TEXT),
+    "d/b.log.1.xz": lzma.compress(b"b"),
+    "d/c.tgz": gzip.compress(tar_of(("inner", b"c"))),
+    "d/large.zst": zstandard.compress(NOISE),
+    "d/not.gz": b"plain",
+}
+UNPACKED = {
+    "d/a.fa": TEXT,
+    "d/b.log.1": b"b",
+    "d/c.tar": tar_of(("inner", b"c")),
+    "d/large": NOISE,
+    "d/not.gz": b"plain",
+}
+
+
+def holding(kind, files):
+    if kind == "tar":
+        return written("a.tgz", gzip.compress(tar_of(*files.items())))
+    if kind == "zip":
+        with zipfile.ZipFile("a.zip", "w") as archive:
+            for name, content in files.items():
+                archive.writestr(name, content)
+        return "a.zip"
+    for name, content in files.items():
+        written(name, content)
+    return "d"
+
+
+@pytest.mark.parametrize("kind, jobs", [("folder", 1), ("folder", 2), ("tar", 1), ("tar", 2), ("zip", 1)])
+def test_unpack_all(kind, jobs):
+    source = holding(kind, FILES)
+    with pytest.warns(UserWarning, match=r"100% of the input is compressed.*--unpack-all"):
+        assert contents(converted(source, jobs=jobs)) == FILES
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        assert contents(converted(source, unpack="all", jobs=jobs)) == UNPACKED
+        assert list(converted(source, unpack="all", exclude=["*.fa", "*.xz", "*.tgz", "large"]).members) == [
+            "d/not.gz"
+        ]
+        converted(source, unpack=False)
+
+
+@pytest.mark.parametrize("kind", ["folder", "tar"])
+def test_unpack_all_loses_no_file_to_another(kind):
+    files = {
+        "d/a": b"1",
+        "d/a.gz": gzip.compress(b"2"),
+        "d/b.gz": gzip.compress(b"3"),
+        "d/b.xz": lzma.compress(b"4"),
+    }
+    files["d/reads.bam"] = gzip.compress(b"BAM")
+    with pytest.warns(UserWarning) as caught:
+        found = contents(converted(holding(kind, files), unpack="all"))
+    assert found == {"d/b" if name == "d/b.gz" else name: content for name, content in files.items()} | {
+        "d/b": b"3"
+    }
+    said = "\n".join(str(warning.message) for warning in caught)
+    assert "also d/a" in said and "also d/b" in said and "reads.bam is gzip only inside" in said
+
+
+def test_unpack_all_follows_hard_links_and_later_members():
+    data = tar_of(("a.gz", gzip.compress(b"1")), hard_link("h.gz", "a.gz"), ("a", b"2"))
+    with pytest.warns(UserWarning, match=r"a\.gz is stored unpacked but keeps its name"):
+        assert contents(converted(io.BytesIO(data), unpack="all")) == {"a.gz": b"1", "h": b"1", "a": b"2"}
+
+
+def test_unpack_all_in_the_command():
+    written("d/a.gz", gzip.compress(b"1"))
+    command("convert", "d", "--unpack-all")
+    assert contents(batlz.open("d.batlz")) == {"d/a": b"1"}
+    assert "contradict" in refusal("convert", "d", "--unpack-all", "--no-unpack", status=2)
+    written("d/b.gz", gzip.compress(TEXT)[:-9])
+    assert "d/b.gz: the gzip data is cut short" in refusal("convert", "d", "--unpack-all", "-f")
+    with pytest.raises(ValueError, match="True, False or 'all'"):
+        converted("d", unpack="al")
+
+
+@pytest.mark.parametrize(
+    "kind, name, data",
+    [
+        ("lzma", "a", lzma.compress(TEXT, lzma.FORMAT_ALONE)),
+        ("lz4", "a", b"\x04\x22\x4d\x18\x64\x40\xa7"),
+        ("compress", "a.Z", b"\x1f\x9d\x90a\0"),
+        ("7z", "a.7z", b"7z\xbc\xaf\x27\x1c\0\4"),
+        ("brotli", "a.br", b"\x0b\0\x80a\3"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_format_that_is_not_unpacked_warns_once(kind, name, data):
+    with pytest.warns(UserWarning, match=f"does not unpack {kind}") as caught:
+        assert contents(converted(written(name, data))) == {name: data}
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("name", PACK)
+def test_pieces_are_bounded_and_chunks_may_end_anywhere(name):
+    content = TEXT + bytes(3 << 20)
+    packed = PACK[name](content) + bytes(3) + PACK[name](b"") + PACK[name](b"end")
+    for size in (1, 5, 1000, len(packed)):
+        chunks = (packed[at : at + size] for at in range(0, len(packed), size))
+        pieces = list(compressed.unpack(compressed.recognise(packed), packed, chunks, 256 << 10))
+        assert b"".join(pieces) == content + b"end" and max(map(len, pieces)) <= 384 << 10
+
+
+def unpackers():
+    return [thread for thread in threading.enumerate() if thread.name == "batlz-unpack"]
+
+
+@pytest.fixture
+def small_steps(monkeypatch):
+    for name in ("_CALL_INPUT", "_CALL_OUTPUT", "_WAITING_OUTPUT"):
+        monkeypatch.setattr(read_ahead, name, 1 << 16)
+
+
+@pytest.mark.parametrize("name", PACK)
+def test_the_second_thread_gives_the_same_text_and_errors(name, small_steps):
+    packed = PACK[name](NOISE) * 8
+    seen = set()
+    reader = converted(
+        io.BytesIO(packed), progress=lambda *_: seen.add((threading.get_ident(), len(unpackers())))
+    )
+    assert reader[:] == NOISE * 8 and (threading.get_ident(), 1) in seen
+    assert {thread for thread, _ in seen} == {threading.get_ident()}
+    with pytest.raises(batlz.BatlzError, match=f"^cut: the {name} data is cut short"):
+        converted(written("cut", packed[:-5]))
+    assert not unpackers()
+
+
+@pytest.mark.parametrize("inside_tar", [False, True])
+@pytest.mark.parametrize("where", ["progress", "writing"])
+def test_no_thread_outlives_an_interruption(inside_tar, where, small_steps, monkeypatch):
+    data = gzip.compress(NOISE) * 20
+    data = gzip.compress(tar_of(("a.gz", data)), 1) if inside_tar else data
+    running = []
+
+    def interrupt(*_):
+        running.append(len(unpackers()))
+        if len(running) == 5 or where == "writing":
+            raise KeyboardInterrupt
+
+    if where == "writing":
+        monkeypatch.setattr("batlz.conversion.advice.LineEnds._note", interrupt)
+    with pytest.raises(KeyboardInterrupt) as held:
+        batlz.convert(
+            io.BytesIO(data),
+            "out",
+            unpack="all",
+            lines=True,
+            progress=interrupt if where == "progress" else None,
+        )
+    assert held.traceback and running[-1] and not unpackers() and os.listdir() == []
+
+
+def test_reading_ahead_is_bounded(small_steps):
+    chunks = iter([gzip.compress(NOISE, 1)] * 100)
+    pieces = read_ahead.unpack_ahead(compressed.GZIP, b"\x1f\x8b", chunks)
+    assert NOISE.startswith(next(pieces))
+    pieces.close()
+    assert len(list(chunks)) >= 95 and not unpackers()
+
+
+def test_jobs_start_no_thread_that_a_fork_could_copy():
+    seen = []
+    reader = converted(
+        io.BytesIO(gzip.compress(NOISE) * 6), jobs=2, progress=lambda *_: seen.extend(unpackers())
+    )
+    assert reader[:] == NOISE * 6 and not seen
