@@ -1,5 +1,6 @@
 """Store repetitive collections about as small as zstd --long, and read any range in microseconds."""
 
+import sys as _sys
 from typing import TYPE_CHECKING, Any
 
 from batlz.api import compress, decompress, factorize, open
@@ -35,6 +36,14 @@ __all__ = [
     "open",
     "to_bag",
 ]
+
+# Readers share their caches without locks, and compiled code that races on one can crash.
+if not getattr(_sys, "_is_gil_enabled", lambda: True)():
+    raise ImportError(
+        "batlz needs the GIL, and this free-threaded Python runs without it: "
+        "set PYTHON_GIL=1, or start Python with -X gil=1",
+        name=__name__,
+    )
 
 COMPILED: bool = not _offsets.__file__.endswith(".py")
 

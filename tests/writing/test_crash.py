@@ -26,6 +26,12 @@ OLD = history_text(4, 500)
 NEW = OLD[100:900] + random.Random(1).randbytes(20_000)
 
 
+@pytest.fixture(autouse=True)
+def plain_fsync(monkeypatch):
+    """These tests watch fsync, which macOS would not call."""
+    monkeypatch.delattr(fcntl, "F_FULLFSYNC", raising=False)
+
+
 @pytest.fixture(params=["nameless", "named"])
 def temporary(request, monkeypatch):
     """Without O_TMPFILE, as on macOS and NFS, the new file has a name from the start."""

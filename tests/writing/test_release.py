@@ -5,10 +5,12 @@ import gc
 import io
 import os
 import stat
+import sys
 import weakref
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 from support import history_text, store
 
@@ -55,15 +57,15 @@ def test_convert_and_merge_let_go_of_the_callers_file():
         assert alive() is None
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="needs a list of open files")
 @pytest.mark.parametrize("how", ["append", "convert", "merge"])
 def test_no_file_is_open_while_it_is_replaced(how, monkeypatch):
     """Windows refuses that."""
     held = []
 
     def replace(source, target, real=os.replace):
-        descriptors = {os.path.realpath(f"/proc/self/fd/{name}") for name in os.listdir("/proc/self/fd")}
-        held.append(descriptors & {source, target} or target in Path("/proc/self/maps").read_text())
+        process = psutil.Process()
+        files = process.open_files() + (process.memory_maps() if sys.platform == "linux" else [])
+        held.append({file.path for file in files} & {source, target})
         real(source, target)
 
     path = store(TEXT)
@@ -75,7 +77,7 @@ def test_no_file_is_open_while_it_is_replaced(how, monkeypatch):
         batlz.convert(io.BytesIO(TEXT), path, append=True)
     else:
         batlz.merge([path, path], path, force=True)
-    assert held == [False]
+    assert held == [set()]
     assert batlz.decompress(Path(path).read_bytes()) == TEXT * 2
 
 
