@@ -1,16 +1,33 @@
-"""A real HTTP server on loopback, which records its requests and can be told to misbehave."""
+"""Real HTTP servers and proxies on loopback, which record their requests and can be told to misbehave."""
 
+import os
 import re
+import select
+import socket
 import threading
 import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import StreamRequestHandler
+
+# The machine's own proxy could not reach these servers.
+for variable in [name for name in os.environ if name.lower().endswith("_proxy")]:
+    del os.environ[variable]
 
 
 class Server(ThreadingHTTPServer):
     request_queue_size = 128
 
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
+    def __init__(self, host="127.0.0.1", tls=None, handler=None):
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        super().__init__((host, 0), handler or Handler)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.host = f"[{host}]:{self.server_port}" if ":" in host else f"{host}:{self.server_port}"
+        self.url = f"{'https' if tls else 'http'}://{self.host}"
+        self.seen = []  # The target and the headers of each request.
+        self.redirects = {}
+        self.script = []  # For each next request: None, "drop", "cut", or a status and its headers.
+        self.mirrors = 1  # Take turns among this many ETags.
         self.files = {}
         self.requests = []  # The method and the size of the body that was due, for each.
         self.connections = 0
@@ -27,11 +44,15 @@ class Server(ThreadingHTTPServer):
     def put(self, blob, name="a.batlz"):
         """Serve some bytes, and return their URL."""
         self.files[f"/{name}"] = blob, f'"{zlib.crc32(blob)}"'
-        return f"http://127.0.0.1:{self.server_port}/{name}"
+        return f"{self.url}/{name}"
 
     @property
     def sent(self):
         return sum(size for _, size in self.requests)
+
+    @property
+    def targets(self):
+        return {target for target, _ in self.seen}
 
     def handle_error(self, request, address):
         """Clients hang up on replies that they do not want."""
@@ -51,12 +72,25 @@ class Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         server = self.server
+        target = self.requestline.split()[1]
+        server.seen.append((target, self.headers))
+        # As a proxy, it serves its own files.
+        path = re.sub(r"^http://[^/]*", "", target)
         server.before_reply()
-        if server.status or self.path not in server.files:
+        self.step = server.script.pop(0) if server.script else None
+        if self.step == "drop":
+            self.close_connection = True
+            return None
+        if isinstance(self.step, tuple):
+            return self.reply(self.step[0], b"", self.step[1])
+        if path in server.redirects:
+            return self.reply(302, b"", {"Location": server.redirects[path]})
+        if server.status or path not in server.files:
             return self.reply(server.status or 404, b"<html>no</html>", {})
         if server.token != self.headers["Authorization"]:
             return self.reply(401, b"", {})
-        blob, etag = server.files[self.path]
+        blob, etag = server.files[path]
+        etag += "x" * (len(server.seen) % server.mirrors)
         headers = {"ETag": etag} if server.etags else {}
         match = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
         if not (match and server.ranges):
@@ -70,8 +104,16 @@ class Handler(BaseHTTPRequestHandler):
 
     do_HEAD = do_GET
 
+    def do_CONNECT(self):
+        self.server.seen.append((self.path, self.headers))
+        self.send_response(self.server.status or 200)
+        self.end_headers()
+        self.close_connection = True
+        if not self.server.status:
+            relay(self.connection, int(self.path.rpartition(":")[2]))
+
     def reply(self, status, body, headers):
-        cut = self.server.cut
+        cut = "connection" if self.step == "cut" else self.server.cut
         sent = b"" if self.command == "HEAD" else body[: len(body) // 2] if cut else body
         self.server.requests.append((self.command, len(sent)))
         self.send_response(status)
@@ -83,3 +125,24 @@ class Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *details):
         pass
+
+
+class SocksHandler(StreamRequestHandler):
+    """SOCKS 5, without a password, for an IPv4 address."""
+
+    def handle(self):
+        self.rfile.read(self.rfile.read(2)[1])
+        self.wfile.write(b"\5\0")
+        port = int.from_bytes(self.rfile.read(10)[8:], "big")
+        self.server.seen.append((port, None))
+        self.wfile.write(b"\5\0\0\1" + bytes(6))
+        relay(self.connection, port)
+
+
+def relay(client, port):
+    with socket.create_connection(("127.0.0.1", port)) as server:
+        while True:
+            for source in select.select([client, server], [], [])[0]:
+                if not (data := source.recv(1 << 16)):
+                    return
+                (server if source is client else client).sendall(data)

@@ -18,6 +18,7 @@ from typing import Any, Final, NoReturn
 
 import batlz
 from batlz.cli.display import report
+from batlz.support.locations import without_secrets
 from batlz.support.names import printable
 
 COMMANDS: Final = {
@@ -64,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
+        self.exit(2, f"{self.prog}: {printable(without_secrets(message))} (see {self.prog} --help)\n")
 
 
 def _parse(argv: list[str]) -> argparse.Namespace:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from batlz.support.locations import shown, without_secrets
 from batlz.support.names import printable
 from batlz.support.progress import Progress
 
@@ -63,8 +64,10 @@ def report(error: BaseException) -> None:
     message = str(error.args[0]) if isinstance(error, KeyError) else str(error)
     if isinstance(error, OSError) and error.strerror:
         name = os.fsdecode(error.filename) if isinstance(error.filename, str | bytes | os.PathLike) else ""
-        message = f"{name}: {error.strerror}" if name else error.strerror
+        message = f"{shown(name)}: {error.strerror}" if name else error.strerror
         message += " (use -f to overwrite)" if isinstance(error, FileExistsError) else ""
     elif isinstance(error, MemoryError) and not message:
         message = "out of memory"
+    if not isinstance(error, KeyError):  # That quotes a member's name, which may well be a URL.
+        message = without_secrets(message)
     print(f"batlz: {printable(message)}", file=sys.stderr)

@@ -5,30 +5,31 @@ from __future__ import annotations
 import errno
 import io
 import os
+import warnings
 from contextlib import suppress
 from datetime import datetime, timezone
 from functools import cached_property
 from typing import Any, NoReturn
 
-import fsspec
 from fsspec.spec import AbstractBufferedFile, AbstractFileSystem
 from fsspec.utils import tokenize
 
-from batlz import api
-from batlz.reading.hierarchy import Folders, Node, plain_path
+from batlz.reading.hierarchy import Folder, Folders, Node, plain_path
 from batlz.reading.members import Member
 from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.reading.reader import Reader
 from batlz.reading.stream import Stream
 from batlz.storage.local import spool
-from batlz.storage.remote import open_buffered, open_in
+from batlz.storage.remote import open_buffered, open_link
 from batlz.support.locations import naming
 
 
 def open_compressed(file: Any, mode: str) -> io.BufferedIOBase:
-    """Wrap a file that fsspec has opened, and will close."""
+    """Wrap a file that fsspec has opened."""
     if mode[0] in "wx":
-        return api.open(file, "w")
+        from batlz.integrations.fsspec_upload import open_writer
+
+        return open_writer(file)
     if mode[0] != "r":
         raise ValueError('fsspec cannot append to a batlz file: use batlz.open(path, "a")')
     stored = _open_given(file)
@@ -89,6 +90,16 @@ class MemberFileSystem(AbstractFileSystem):  # type: ignore[misc]
             prefix = f"{path}/" if path else ""
             listing = [self._describe(prefix + name, node.children[name]) for name in sorted(node.children)]
         return listing if detail else [entry["name"] for entry in listing]
+
+    def isdir(self, path: str) -> bool:
+        try:
+            return isinstance(self._folders.find(self._strip_protocol(path)), Folder)
+        except OSError:
+            return False
+
+    def get(self, *args: Any, **options: Any) -> None:
+        """Copy members out. A link is copied as the file or the folder that it leads to."""
+        AbstractFileSystem.get(_ThroughLinks(self._stored, self._folders), *args, **options)
 
     def cat_file(self, path: str, start: int | None = None, end: int | None = None, **options: Any) -> bytes:
         return self._file(path)[start:end]
@@ -151,6 +162,27 @@ class MemberFileSystem(AbstractFileSystem):  # type: ignore[misc]
         return type(self), (self._stored,)
 
 
+class _ThroughLinks(MemberFileSystem):
+    """Lists a link to a folder as a folder, so that a walk enters it, and hides links that have no copy."""
+
+    def __init__(self, stored: OpenFile, folders: Folders) -> None:
+        super().__init__(stored)
+        self._folders = folders
+
+    def ls(self, path: str, detail: bool = True, **options: Any) -> list[Any]:
+        listing = []
+        for entry in super().ls(path):
+            if entry["type"] == "link":
+                name = entry["name"]
+                if not self.isdir(name) or self._folders.leads_back(name):
+                    where = "back to a folder that holds it" if self.isdir(name) else "to no member"
+                    warnings.warn(f"{name!r} was not copied: it is a link {where}", stacklevel=1)
+                    continue
+                entry["type"] = "directory"
+            listing.append(entry if detail else entry["name"])
+        return listing
+
+
 def _open_target(path: str, protocol: str | None, options: dict[str, Any]) -> OpenFile:
     if not path:
         raise ValueError("name the batlz file too, as in batlz://member::file.batlz or fo='file.batlz'")
@@ -158,4 +190,4 @@ def _open_target(path: str, protocol: str | None, options: dict[str, Any]) -> Op
         return open_file(path, Access(storage_options=options or None))
     # This is a link in a chain of URLs, which fsspec has taken apart.
     with naming(path):
-        return OpenFile(open_in(fsspec.filesystem(protocol, **options), path, None), Access())
+        return OpenFile(open_link(protocol, options, path), Access())

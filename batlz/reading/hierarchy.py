@@ -72,6 +72,11 @@ class Folders:
                 trail.append(node)
         return trail[-1]
 
+    def leads_back(self, path: str) -> bool:
+        """Tell whether a path ends in a folder that it has passed through, so that a walk would not end."""
+        end, parts = self.find(path), path.split("/")
+        return any(self.find("/".join(parts[:count])) is end for count in range(len(parts)))
+
     def _make(self, parts: list[str]) -> Folder:
         folder = self._root
         for part in parts:

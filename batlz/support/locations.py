@@ -10,6 +10,10 @@ from typing import Final
 from batlz.errors import BatlzError
 
 _HIDDEN: Final = "***"
+# In the first form a password has a "/", "?" or "#" that was not escaped, so what follows ":" is no port.
+_USER: Final = r"(?s)(?<=://)(?:[^/?#:\[]*:(?!:|\d+[/?#])[^/?#@]*[/?#].*|[^/?#]*)(?=@)"
+_QUERY: Final = r"(?s)(?<=\?).+"
+_URL_IN_TEXT: Final = r"""://\S*[^\s:;,.'")>]"""
 
 
 def is_url(name: str) -> bool:
@@ -18,10 +22,22 @@ def is_url(name: str) -> bool:
 
 
 def shown(name: str) -> str:
-    """Return a path as it is, and a URL without its user, password and query."""
-    if not is_url(name):
-        return name
-    return re.sub(r"\?.*", f"?{_HIDDEN}", re.sub(r"://[^/]*@", f"://{_HIDDEN}@", name))
+    """Return a path as it is, and a URL without its user, password and query. The user may be a token."""
+    return _hide(name) if is_url(name) else name
+
+
+def without_secrets(text: str, url: str = "") -> str:
+    """Treat each URL in another program's message as `shown` does, and hide `url`'s secrets anywhere."""
+    if is_url(url):
+        from urllib.parse import unquote
+
+        text = text.replace(url, shown(url))
+        passwords = [user.split(":", 1)[-1] for user in re.findall(_USER, url)]
+        values = [pair.split("=", 1)[-1] for query in re.findall(_QUERY, url) for pair in query.split("&")]
+        # Hiding a value such as the 1 of "dl=1" would garble the message.
+        for secret in [word for word in passwords if len(word) > 3] + [v for v in values if len(v) > 7]:
+            text = text.replace(secret, _HIDDEN).replace(unquote(secret), _HIDDEN)
+    return re.sub(_URL_IN_TEXT, lambda match: _hide(match[0]), text)
 
 
 @contextmanager
@@ -34,3 +50,11 @@ def naming(name: str) -> Iterator[None]:
         if not str(error).startswith(prefix):
             error.args = (f"{prefix}{error}",)
         raise
+    except OSError as error:
+        if error.filename == name:
+            error.filename = shown(name)
+        raise
+
+
+def _hide(url: str) -> str:
+    return re.sub(_QUERY, _HIDDEN, re.sub(_USER, _HIDDEN, url))

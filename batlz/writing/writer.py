@@ -82,8 +82,7 @@ class Writer(io.BufferedIOBase):
 
     def abort(self) -> None:
         """Close, and leave the target as it was."""
-        if draft := self._take_draft():
-            draft.discard()
+        self._discard()
         super().close()
 
     def __enter__(self) -> Writer:
@@ -142,8 +141,7 @@ class Writer(io.BufferedIOBase):
                 yield encoder
             except BaseException as error:
                 self._failure = error
-                if draft := self._take_draft():
-                    draft.discard()
+                self._discard()
                 raise
 
     def _take_draft(self) -> Draft | None:
@@ -153,9 +151,22 @@ class Writer(io.BufferedIOBase):
 
     def _commit(self) -> None:
         if draft := self._take_draft():
-            draft.commit()
+            try:
+                draft.commit()
+            except BaseException:
+                self._ended(whole=False)
+                raise
+            self._ended(whole=True)
         elif self._failure:
             self._encoder()
+
+    def _discard(self) -> None:
+        if draft := self._take_draft():
+            draft.discard()
+            self._ended(whole=False)
+
+    def _ended(self, whole: bool) -> None:
+        """Called once, for a subclass that owns the file that it writes to."""
 
 
 def _chunks(data: Any) -> Iterator[bytes | memoryview]:

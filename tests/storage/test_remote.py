@@ -15,19 +15,12 @@ import aiohttp
 import fsspec
 import psutil
 import pytest
-from server import Server
 from support import check_reads, command, edited, history_text, refusal, store
 
 import batlz
 from batlz.storage.remote import blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
-
-
-@pytest.fixture
-def server():
-    with Server() as server:
-        yield server
 
 
 @pytest.fixture(scope="module")

@@ -1,21 +1,35 @@
-"""Files at a URL, read through fsspec. This needs the `remote` extra."""
+"""Files at a URL, read through fsspec. This needs the `remote` extra.
+
+Start at `open_url`. `blocks` caches what an `origin` sends; `http` is the origin that batlz speaks itself,
+through `client`; and `failures` makes an OSError of whatever goes wrong.
+"""
 
 from __future__ import annotations
 
+import re
 import sys
-from typing import Any
+from contextlib import suppress
+from typing import Any, Final
+from urllib.parse import unquote, urlsplit
 
 from batlz.storage.local import open_path, spool
 from batlz.storage.remote.blocks import open_origin
+from batlz.storage.remote.caches import BlockCacheOrigin, has_block_cache, open_cached
+from batlz.storage.remote.failures import as_os_errors
 from batlz.storage.remote.origin import FileSystemOrigin, OpenFileOrigin
 from batlz.storage.source import Storage
 
+# An HTTP URL ends a chain, so a "::" within it divides nothing.
+_HTTP_LINK: Final = re.compile(r"(?:^|(?<=::))(https?)://", re.IGNORECASE)
+_HTTP: Final = ("http", "https")
+
 
 def open_url(url: str, storage_options: dict[str, Any]) -> Storage:
+    link = _HTTP_LINK.search(url)
     try:
         import fsspec
 
-        if any(part.startswith(("http://", "https://")) for part in url.split("::")):
+        if link:
             import aiohttp  # noqa: F401 (fsspec would ask for packages that it does not need)
     except ImportError as error:
         raise ImportError(
@@ -23,37 +37,93 @@ def open_url(url: str, storage_options: dict[str, Any]) -> Storage:
             'or run pip install "fsspec[http]"',
             name=error.name,
         ) from error
-    try:
-        file_system, path = fsspec.core.url_to_fs(url, **storage_options)
-    except (OSError, ValueError, TypeError, ImportError):
-        raise
-    except Exception as error:  # A file system may raise anything, such as BadZipFile.
-        raise OSError(f"{url}: {error!r}") from error
-    return open_in(file_system, path, url)
+    if link is None:
+        return _open_other(url, storage_options)
+    options, scheme, path = dict(storage_options), link[1].lower(), url[link.start() :]
+    http_options = options.pop(scheme, {})
+    with as_os_errors(url):
+        if link.start():
+            from batlz.storage.remote.chained_http import PROTOCOL, as_link
+
+            options[PROTOCOL] = dict(http_options)
+            file_system, path = fsspec.core.url_to_fs(url[: link.start()] + as_link(path), **options)
+        else:
+            file_system, _ = fsspec.core.url_to_fs(f"{scheme}://", **{**http_options, **options})
+    return _open_in(file_system, path, url, url)
 
 
-def open_in(file_system: Any, path: str, url: str | None) -> Storage:
-    """Open a path of an fsspec file system. `url` is how another process can find it, if it can."""
-    from fsspec.implementations.local import LocalFileSystem
+def open_link(protocol: str, options: dict[str, Any], path: str) -> Storage:
+    """Open the rest of a chain that fsspec has taken apart."""
+    import fsspec
 
-    if isinstance(file_system, LocalFileSystem):
-        return open_path(path, use_map=False)
-    if _is_http(file_system):
-        from batlz.storage.remote.http import HttpOrigin
-
-        storage = open_origin(HttpOrigin(file_system, path, url or path))
-    else:
-        storage = open_origin(FileSystemOrigin(file_system, path, url or path))
-    storage.location = url
-    return storage
+    with as_os_errors(path):
+        file_system = fsspec.filesystem(protocol, **_with_own_http(options))
+    return _open_in(file_system, path, path, None)
 
 
 def open_buffered(file: Any) -> Storage:
     """Read an fsspec AbstractBufferedFile past its own cache, which would fetch megabytes for each page."""
-    if not _is_http(file.fs):
-        return open_origin(OpenFileOrigin(file)) if file.seekable() else spool(file)
-    options = {**file.fs.storage_options, **file.kwargs}
-    return open_in(type(file.fs)(*file.fs.storage_args, **options), file.path, None)
+    if has_block_cache(file):
+        return open_origin(BlockCacheOrigin(file))
+    if _is_http(file.fs):
+        options = {**file.fs.storage_options, **file.kwargs}
+        return _open_in(type(file.fs)(*file.fs.storage_args, **options), file.path, file.path, None)
+    if file.seekable():
+        return open_origin(OpenFileOrigin(file))
+    with as_os_errors(file.path):
+        return spool(file)
+
+
+def _open_other(url: str, options: dict[str, Any]) -> Storage:
+    """fsspec takes a "%" in these URLs literally, and curl as an escape. Either spelling opens."""
+    import fsspec
+
+    def attempt(options: dict[str, Any], unescape: bool) -> Storage:
+        with as_os_errors(url):
+            file_system, path = fsspec.core.url_to_fs(url.replace("file://localhost/", "file:///"), **options)
+        return _open_in(file_system, unquote(path) if unescape else path, url, url)
+
+    try:
+        return attempt(options, unescape=False)
+    except OSError:
+        if "%" in url and url.startswith(("file://", "ftp://", "sftp://")):
+            with suppress(OSError, ValueError):
+                parts = urlsplit(url)
+                user = {"username": parts.username, "password": parts.password}
+                user_options = {key: unquote(value) for key, value in user.items() if value}
+                return attempt({**user_options, **options}, unescape=True)
+        raise
+
+
+def _open_in(file_system: Any, path: str, url: str, location: str | None) -> Storage:
+    """Open a path of a file system. Errors name `url`, and another process can open `location`."""
+    from fsspec.implementations.cached import CachingFileSystem
+    from fsspec.implementations.local import LocalFileSystem
+
+    if type(file_system) is CachingFileSystem and isinstance(file_system.fs, LocalFileSystem):
+        file_system = file_system.fs  # fsspec's block cache cannot close a local file.
+    if isinstance(file_system, LocalFileSystem):
+        return open_path(path, use_map=False)
+    if isinstance(file_system, CachingFileSystem):
+        storage = open_cached(file_system, path, url)
+    elif _is_http(file_system):
+        from batlz.storage.remote.http import HttpOrigin
+
+        storage = open_origin(HttpOrigin(file_system, path, url))
+    else:
+        storage = open_origin(FileSystemOrigin(file_system, path, url))
+    storage.location = location
+    return storage
+
+
+def _with_own_http(options: dict[str, Any]) -> dict[str, Any]:
+    if options.get("target_protocol") in _HTTP:
+        from batlz.storage.remote.chained_http import PROTOCOL
+
+        return {**options, "target_protocol": PROTOCOL}
+    if options.get("target_options"):
+        return {**options, "target_options": _with_own_http(options["target_options"])}
+    return options
 
 
 def _is_http(file_system: Any) -> bool:

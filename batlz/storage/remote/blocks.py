@@ -10,7 +10,8 @@ from typing import Final
 from batlz.resolve.prefetch import joined
 from batlz.resolve.text import Ranges
 from batlz.storage.local import Buffer
-from batlz.storage.remote.origin import Origin, RangesIgnored, Reply
+from batlz.storage.remote.failures import RangesIgnored
+from batlz.storage.remote.origin import Origin, Reply
 from batlz.storage.source import Storage
 
 BLOCK: Final = 4 << 10  # About a page.
@@ -22,6 +23,7 @@ _HEAD: Final = 16 << 10
 _TAIL: Final = 16 << 10  # The directory and the top index pages are written last.
 _GAP: Final = 8 << 10  # Bytes that are not wanted, and yet cheaper than another request.
 _FINGERPRINT: Final = 32  # The last bytes hold the directory's checksum, which covers all pages.
+_MOST_STAMPS: Final = 256  # Some servers make up a new one for each reply.
 
 
 def open_origin(origin: Origin) -> Storage:
@@ -46,9 +48,11 @@ def _open(origin: Origin) -> Storage:
         return Buffer(head.data)
     start = len(head.data) if size <= SMALL_FILE else (size - _TAIL) // BLOCK * BLOCK
     (tail,) = origin.read([(start, size)], size)
-    if head.data and tail.stamp not in (head.stamp, None):
+    known = head.data + tail.data if size <= SMALL_FILE else head.data
+    # Either the file changed between the two replies, or they came from two copies of it.
+    if head.data and tail.stamp != head.stamp and origin.read([(0, len(known))], size)[0].data != known:
         raise origin.changed()
-    return Buffer(head.data + tail.data) if size <= SMALL_FILE else Blocks(origin, size, head, tail)
+    return Buffer(known) if size <= SMALL_FILE else Blocks(origin, size, head, tail)
 
 
 class Blocks(Storage):
@@ -62,7 +66,7 @@ class Blocks(Storage):
     def __init__(self, origin: Origin, size: int, head: Reply, tail: Reply) -> None:
         self.size = size
         self._origin = origin
-        self._stamp = tail.stamp
+        self._stamps = {head.stamp, tail.stamp}  # Those that have come with this content.
         self._fingerprint = tail.data[-_FINGERPRINT:]
         self._blocks: OrderedDict[int, bytes] = OrderedDict()
         self._copy: Storage | None = None  # The whole file, once the origin has ignored a range.
@@ -159,14 +163,14 @@ class Blocks(Storage):
             raise self._origin.changed()
         replies = self._origin.read(ranges, self.size)
         # A file that was only touched, or comes from another mirror, has a new stamp too.
-        if any(reply.stamp != self._stamp for reply in replies):
+        if new := {reply.stamp for reply in replies} - self._stamps:
             self._check_end()
+            self._stamps = new | self._stamps if len(self._stamps) < _MOST_STAMPS else new
         return replies
 
     def _check_end(self) -> None:
         (end,) = self._origin.read([(self.size - _FINGERPRINT, self.size)], self.size)
         self._compare(end.data)
-        self._stamp = end.stamp
 
     def _take_copy(self) -> None:
         with self._origin.lock:

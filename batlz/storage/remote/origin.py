@@ -9,10 +9,11 @@ from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
-from batlz.errors import BatlzError
 from batlz.resolve.text import Ranges
 from batlz.storage.local import spool
+from batlz.storage.remote.failures import FileChangedError, RangesIgnored, as_os_errors
 from batlz.storage.source import Storage
+from batlz.support.locations import shown
 
 
 class Reply(NamedTuple):
@@ -26,15 +27,11 @@ class Opening(NamedTuple):
     head: Reply
 
 
-class RangesIgnored(Exception):
-    """The origin would send the whole file for any range."""
-
-
 class Origin(ABC):
     """Any number of threads may use one, and so may a forked child, which gets its own connections."""
 
-    def __init__(self, file_system: Any, path: str, name: str) -> None:
-        self.name = name
+    def __init__(self, file_system: Any, path: str, url: str) -> None:
+        self._url = url
         self._path = path
         # A child keeps its parent's entry, since dropping that could close connections they share.
         self._by_process = {os.getpid(): (file_system, threading.RLock())}
@@ -55,11 +52,8 @@ class Origin(ABC):
     def close(self) -> None:  # noqa: B027 (a file system that fsspec shares must stay open)
         pass
 
-    def changed(self) -> BatlzError:
-        return BatlzError(f"{self.name}: the file changed while it was open: open it again")
-
-    def short(self, detail: str) -> OSError:
-        return OSError(errno.EIO, f"the reply was cut short: {detail}", self.name)
+    def changed(self) -> FileChangedError:
+        return FileChangedError(f"{shown(self._url)}: the file changed while it was open: open it again")
 
     @property
     def lock(self) -> AbstractContextManager[object]:
@@ -84,26 +78,30 @@ class FileSystemOrigin(Origin):
     """Any fsspec file system. It gives bytes only, so its replies have no stamp."""
 
     def begin(self, head_size: int) -> Opening | Storage:
-        size = self._size()
+        with as_os_errors(self._url):
+            size = self._size()
         return self.download() if size is None else Opening(size, Reply(b"", None))
 
     def read(self, ranges: Ranges, size: int) -> list[Reply]:
-        results = self._request(ranges)
-        for (start, end), result in zip(ranges, results, strict=True):
-            failed = isinstance(result, Exception)
-            if failed or len(result) != end - start:
-                if self._size() != size:
-                    raise self.changed()
-                if failed:
-                    raise result
-                if len(result) > end - start:
-                    raise RangesIgnored
-                raise self.short(f"{len(result):,} bytes came in place of {end - start:,}")
+        with as_os_errors(self._url):
+            results = self._request(ranges)
+            for (start, end), result in zip(ranges, results, strict=True):
+                if isinstance(result, Exception) or len(result) != end - start:
+                    raise self._explain(result, end - start, size)
         return [Reply(bytes(result), None) for result in results]
 
     def download(self) -> Storage:
-        with self._turn(), self._file_system.open(self._path, "rb") as file:
+        with as_os_errors(self._url), self._turn(), self._file_system.open(self._path, "rb") as file:
             return spool(file)
+
+    def _explain(self, result: Any, wanted: int, size: int) -> Exception:
+        if self._size() != size:
+            return self.changed()
+        if isinstance(result, Exception):
+            return result
+        if len(result) > wanted:
+            return RangesIgnored()
+        return OSError(f"the reply was cut short: {len(result):,} bytes came in place of {wanted:,}")
 
     def _request(self, ranges: Ranges) -> list[Any]:
         """Return the bytes of each range, or an exception in their place."""
@@ -114,12 +112,9 @@ class FileSystemOrigin(Origin):
     def _size(self) -> int | None:
         with self._turn():
             self._file_system.invalidate_cache(self._path)
-            try:
-                info = self._file_system.info(self._path)
-            except FileNotFoundError as error:
-                raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), self.name) from error
+            info = self._file_system.info(self._path)
         if info["type"] == "directory":
-            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), self.name)
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
         return None if info.get("size") is None else int(info["size"])
 
     def _turn(self) -> AbstractContextManager[object]:
@@ -130,12 +125,12 @@ class FileSystemOrigin(Origin):
 class OpenFileOrigin(FileSystemOrigin):
     """A file that fsspec has opened, perhaps at a certain version or with options that only it knows."""
 
-    def __init__(self, file: Any) -> None:
-        super().__init__(file.fs, file.path, file.path)
+    def __init__(self, file: Any, url: str | None = None) -> None:
+        super().__init__(file.fs, file.path, url or file.path)
         self._file = file
 
     def download(self) -> Storage:
-        with self.lock:
+        with as_os_errors(self._url), self.lock:
             self._file.seek(0)
             return spool(self._file)
 
