@@ -23,6 +23,8 @@ def secret(url):
 def check_silent(error):
     story = "".join(traceback.format_exception(error)) + repr(error) + str(pickle.loads(pickle.dumps(error)))
     assert "hush" not in story
+    for linked in filter(None, (error.__cause__, error.__context__)):
+        check_silent(linked)
 
 
 @pytest.mark.parametrize(

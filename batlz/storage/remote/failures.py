@@ -45,9 +45,15 @@ def as_os_errors(url: str) -> Iterator[None]:
     except (BatlzError, RangesIgnored, ImportError, MemoryError):
         raise
     except Exception as error:
-        # A traceback prints the cause as well.
+        # A traceback prints the cause too, and Dask pickles even a context that is suppressed.
+        if error.__suppress_context__:
+            error.__context__ = None
         story = "".join(traceback.format_exception(error))
-        raise _translated(error, url) from (error if without_secrets(story, url) == story else None)
+        translated = _translated(error, url)
+        try:
+            raise translated from (error if without_secrets(story, url) == story else None)
+        finally:
+            translated.__context__ = None
 
 
 def _translated(error: Exception, url: str) -> OSError:
