@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import stat
 from collections.abc import Iterator
 from typing import Final
 
@@ -41,7 +40,7 @@ class ArchiveTree:
             else:
                 entry, self._plain_folder = entry.renamed(name), b""
         if (old := self._members.get(name)) is not None:
-            if stat.S_ISDIR(old[0].mode) and stat.S_ISDIR(entry.mode):
+            if old[0].is_folder and entry.is_folder:
                 start = old[1]  # A folder keeps its place, before all that is in it.
             elif old[1:3] != (start, size):
                 self._drop(name)

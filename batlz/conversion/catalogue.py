@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import stat
-
 from batlz.conversion.archive_tree import ArchiveTree
 from batlz.conversion.inputs.item import NOWHERE, Item
 from batlz.errors import BatlzError
@@ -31,12 +29,8 @@ class Catalogue:
         if archive is None:
             self._add_member(entry, start, size)
             return
-        if entry.name or not stat.S_ISDIR(
-            entry.mode
-        ):  # A clash with another input should not wait for the end.
-            self._encoder.names.check(
-                entry.name and self._origin.prefix + entry.name, stat.S_ISDIR(entry.mode)
-            )
+        if entry.name:  # A clash with another input should not wait for the end.
+            self._encoder.names.check(self._origin.prefix + entry.name, entry.is_folder)
         if item.same_as is None:
             archive.add(entry, start, size, item.unpacked_name is not None)
         elif found := archive.find(item.same_as):
@@ -61,5 +55,5 @@ class Catalogue:
         prefix = self._origin.prefix
         if prefix:
             entry = entry.renamed(prefix + entry.name if entry.name else prefix[:-1])
-        if entry.name or not stat.S_ISDIR(entry.mode):
+        if entry.name or not entry.is_folder:
             self._encoder.add_member(entry.row(start, size))

@@ -7,22 +7,18 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from typing import IO, TYPE_CHECKING, Any, Final
 
-from batlz.conversion.advice import CompressedShare, LineEnds
-from batlz.conversion.catalogue import Catalogue
-from batlz.conversion.inputs.item import Item, warn
+from batlz.conversion.inputs.item import warn
 from batlz.conversion.inputs.sources import Input, Sources, Unpacking
+from batlz.conversion.storing import Store
 from batlz.settings import DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, Default, Options, as_size, integer
 from batlz.support.names import PathName
 from batlz.support.progress import Progress, Tally
 from batlz.writing.draft import Draft
-from batlz.writing.encoder import Encoder
 from batlz.writing.output import standard_output
 from batlz.writing.parser_setup import check_fits
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-    from batlz.conversion.segments import Segmenter
 
 _EXECUTOR_JOBS: Final = 8  # An executor does not say how many workers it has.
 
@@ -87,7 +83,7 @@ def convert(
         ):  # Otherwise no folder is listed before its turn.
             tally.total = sources.total_size()
         sources.outputs = draft.identities()
-        store = _Store(encoder, members, settings.lines)
+        store = Store(encoder, members, settings.lines)
         # A standalone segment could not go on with an open record.
         if executor is None or encoder.documents.has_open_record:
             check_fits(settings, tally.total or 0)
@@ -107,44 +103,3 @@ def convert(
         if exclude and not store.size:
             warn("no bytes were stored: the patterns to exclude may match more than was meant")
         return draft.commit()
-
-
-class _Store:
-    """Writes the bytes of items, itself or through workers, and makes members of them."""
-
-    def __init__(self, encoder: Encoder, members: bool, lines: bool) -> None:
-        self.size = 0
-        self.compressed = CompressedShare()
-        self._encoder = encoder
-        self._catalogue = Catalogue(encoder) if members else None
-        self._line_ends = None
-        if lines and members:
-            old, end = encoder.documents.old_text, encoder.length
-            self._line_ends = LineEnds(old.read(end - 1, end) if old and end else b"")
-
-    def take_all(self, items: Iterable[Item], segmenter: Segmenter | None) -> None:
-        encoder, line_ends = self._encoder, self._line_ends
-        position = encoder.length
-        in_record = self._catalogue is not None and encoder.documents.has_open_record
-        for item in items:
-            if line_ends:
-                line_ends.watch(item, segmenter is not None)
-            if segmenter:
-                segmenter.add(item)
-                continue
-            if in_record and item.entry:
-                encoder.end_document()  # A member never goes on with a FASTA record of the text before it.
-            size = encoder.write_document(item.chunks) if item.chunks or in_record else 0
-            self.place(item, position, size)
-            position, in_record = position + size, False
-        if segmenter:
-            segmenter.finish()
-        if self._catalogue:
-            self._catalogue.finish()
-
-    def place(self, item: Item, start: int, size: int) -> None:
-        if size:
-            self.size += size
-            self.compressed.count(item, size)
-        if self._catalogue:
-            self._catalogue.add(item, start, size)

@@ -1,28 +1,40 @@
 """What is known of a member apart from its bytes, checked and turned into a row of the table."""
 
-import stat
 from bisect import bisect_right
-from typing import Final, final
+from collections.abc import Callable
+from typing import Any, Final, final
 
 from batlz.format.limits import MAX_LENGTH, MAX_NAME
 from batlz.format.table import Row
 from batlz.settings import integer
 from batlz.support.names import decode_name
 
-_LATEST: Final = MAX_LENGTH * 10**9
+# The bits of a mode that give its kind. `stat` has them too, but compiled code calls that slowly.
+KIND: Final = 0o170000
+FILE_KIND: Final = 0o100000
+FOLDER_KIND: Final = 0o040000
+LINK_KIND: Final = 0o120000
+
+_SECOND: Final = 1_000_000_000
+_LATEST: Final = MAX_LENGTH * _SECOND
 _FOLDER: Final = -2
 _LINK: Final = -1
+_new_tuple: Final[Callable[..., Row]] = tuple.__new__
 
 
 @final
 class Entry:
     __slots__ = ("link", "mode", "mtime_ns", "name")
 
-    def __init__(self, name: bytes, mode: int, mtime_ns: int | None, link: bytes = b"") -> None:
+    def __init__(self, name: bytes, mode: int, mtime_ns: Any, link: bytes = b"") -> None:
         self.name = name
         self.mode = mode  # With the bits for its kind, as in `st_mode`.
-        self.mtime_ns = mtime_ns
+        self.mtime_ns = mtime_ns  # Any integer or None, as a caller gave it.
         self.link = link
+
+    @property
+    def is_folder(self) -> bool:
+        return self.mode & KIND == FOLDER_KIND
 
     def renamed(self, name: bytes) -> "Entry":
         return Entry(name, self.mode, self.mtime_ns, self.link)
@@ -31,14 +43,18 @@ class Entry:
         mtime_ns = self.mtime_ns
         if mtime_ns is not None and not (type(mtime_ns) is int and -_LATEST <= mtime_ns <= _LATEST):
             integer(f"the modification time of {decode_name(self.name)!r}", mtime_ns, -_LATEST, _LATEST)
-        if stat.S_ISLNK(self.mode) and (not 0 < len(self.link) <= MAX_NAME or 0 in self.link):
+        if self.mode & KIND == LINK_KIND and (not 0 < len(self.link) <= MAX_NAME or 0 in self.link):
             name = decode_name(self.name)
             raise ValueError(f"the target of the link {name!r} must be 1 to {MAX_NAME:,} bytes without a NUL")
 
     def row(self, start: int, size: int) -> Row:
         self.check()
-        seconds, nanoseconds = (0, -1) if self.mtime_ns is None else divmod(int(self.mtime_ns), 10**9)
-        return Row(self.name, self.link, [start, size, self.mode, seconds, nanoseconds])
+        seconds, nanoseconds = 0, -1
+        if self.mtime_ns is not None:
+            mtime_ns = int(self.mtime_ns)
+            seconds, nanoseconds = mtime_ns // _SECOND, mtime_ns % _SECOND
+        # `Row(...)` would run interpreted code.
+        return _new_tuple(Row, (self.name, self.link, [start, size, self.mode, seconds, nanoseconds]))
 
 
 @final
@@ -68,7 +84,7 @@ class TakenNames:
     def take(self, row: Row) -> bool:
         """Record a row's name, and tell whether it is new."""
         name, link, numbers = row
-        is_folder = stat.S_ISDIR(numbers[2])
+        is_folder = numbers[2] & KIND == FOLDER_KIND
         self.check(name, is_folder)
         if is_folder and name in self._places:
             return False

@@ -8,8 +8,7 @@ import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
-from typing import Any, Final
+from typing import Final
 
 from batlz.support.names import parts_of
 
@@ -20,7 +19,8 @@ OTHER: Final = 2
 GONE: Final = (FileNotFoundError, NotADirectoryError)
 
 _EXTENSION: Final = re.compile(rb"(?<=.)(?:\.[A-Za-z][A-Za-z0-9]*)+\Z", re.DOTALL)
-_DIGITS: Final = re.compile(rb"(\d+)")
+_NUMBER: Final = re.compile(rb"\d+")
+_MOST_KEYS: Final = 1 << 17
 _BLOCK: Final = 4096
 
 # A path inside the folder, its kind, and the size of a file if that was asked for, or else 0.
@@ -32,29 +32,40 @@ def walk(top: bytes, skips: Callable[[bytes], object] | None, sizes: bool = Fals
 
     A folder is listed only when its turn comes. `skips` is asked about each path inside.
     """
-    order = lru_cache(maxsize=1 << 14)(version_order)  # Versions of a tree have the same names.
-
-    def children(inside: bytes) -> list[Found]:
-        with os.scandir(top + inside) as scan:
-            entries = {entry.name: entry for entry in scan}
-        found = []
-        for name in sorted(entries, key=order, reverse=True):
-            entry, path = entries[name], inside + name
-            if skips and skips(path):
-                continue
-            if entry.is_file(follow_symlinks=False):
-                found.append((path, FILE, _size(entry) if sizes else 0))
-            else:
-                found.append((path, FOLDER if entry.is_dir(follow_symlinks=False) else OTHER, 0))
-        return found
-
-    pending = children(b"")
+    keys: dict[bytes, bytes] = {}  # Versions of a tree have the same names.
+    pending = _children(top, b"", keys, skips, sizes)
     while pending:
         found = pending.pop()
         if found[1] == FOLDER:
             with suppress(*GONE):  # Whoever takes it will find that too.
-                pending += children(found[0] + b"/")
+                pending += _children(top, found[0] + b"/", keys, skips, sizes)
         yield found
+
+
+def _children(
+    top: bytes, inside: bytes, keys: dict[bytes, bytes], skips: Callable[[bytes], object] | None, sizes: bool
+) -> list[Found]:
+    """The last comes first."""
+    if len(keys) > _MOST_KEYS:
+        keys.clear()
+    found: dict[bytes, Found] = {}
+    for entry in list(os.scandir(top + inside)):
+        name: bytes = entry.name
+        path = inside + name
+        if skips is not None and skips(path):
+            continue
+        key = keys.get(name)
+        if key is None:
+            key = keys[name] = version_order(name)
+        if entry.is_symlink():
+            found[key] = path, OTHER, 0
+        elif entry.is_file():
+            found[key] = path, FILE, _size(entry) if sizes else 0
+        else:
+            found[key] = path, FOLDER if entry.is_dir() else OTHER, 0
+    order = sorted(found)
+    order.reverse()
+    return [found[key] for key in order]
 
 
 def _size(entry: os.DirEntry[bytes]) -> int:
@@ -80,11 +91,15 @@ class Listing:
             yield from zip(paths.split(b"\0"), kinds, sizes, strict=True)
 
 
-def version_order(name: bytes) -> tuple[list[Any], bytes]:
-    """Numbers compare by value, and extensions last: 4.0.txt, 4.0.2.txt, 4.0.10.txt."""
-    parts: list[Any] = _DIGITS.split(_EXTENSION.sub(b"", name))
-    parts[1::2] = map(int, parts[1::2])
-    return parts, name
+def version_order(name: bytes) -> bytes:
+    """Return a key by which numbers compare by value, and extensions last: 4.0.txt, 4.0.2.txt, 4.0.10.txt."""
+    return _NUMBER.sub(_number_key, _EXTENSION.sub(b"", name)) + b"\0\0\0" + name
+
+
+def _number_key(number: re.Match[bytes]) -> bytes:
+    """The NUL puts a number before any other byte, and the length puts a long one after a short one."""
+    digits = number[0].lstrip(b"0")
+    return b"\0" + (len(digits) + 1).to_bytes(2, "big") + digits
 
 
 def member_name(path: bytes) -> bytes:

@@ -118,10 +118,8 @@ class Sources:
         if self._exclusion.matches(name[:-1]):
             return ()
         found = self._listings.pop(top, None) or self._walk(top, name)
-        reader = FolderReader(self.outputs, self._advance, self._parallel)
-        return self._inner(
-            cleanup.enter_context(closing(reader.items(top, name, found))), (top, name), cleanup
-        )
+        reader = cleanup.enter_context(closing(FolderReader(self.outputs, self._advance, self._parallel)))
+        return self._inner(reader.items(top, name, found), (top, name), cleanup)
 
     def _inner(
         self, items: Iterable[Item], folder: tuple[bytes, bytes] | None, cleanup: ExitStack

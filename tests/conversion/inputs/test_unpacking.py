@@ -14,7 +14,7 @@ from converting_support import contents, converted, hard_link, tar_of, written
 from support import command, history_text, refusal
 
 import batlz
-from batlz.conversion.inputs import compressed, read_ahead
+from batlz.conversion.inputs import compressed, read_ahead, sources
 
 TEXT = history_text(5)
 NOISE = random.Random(1).randbytes(200_000)  # Enough for the second thread.
@@ -149,28 +149,24 @@ def test_the_second_thread_gives_the_same_text_and_errors(name, small_steps):
 
 
 @pytest.mark.parametrize("inside_tar", [False, True])
-@pytest.mark.parametrize("where", ["progress", "writing"])
+@pytest.mark.parametrize("where", ["progress", "encoder"])
 def test_no_thread_outlives_an_interruption(inside_tar, where, small_steps, monkeypatch):
     data = gzip.compress(NOISE) * 20
     data = gzip.compress(tar_of(("a.gz", data)), 1) if inside_tar else data
     running = []
 
     def interrupt(*_):
-        running.append(len(unpackers()))
-        if len(running) == 5 or where == "writing":
+        if len(unpackers()) > inside_tar:
+            running.extend(unpackers())
             raise KeyboardInterrupt
 
-    if where == "writing":
-        monkeypatch.setattr("batlz.conversion.advice.LineEnds._note", interrupt)
-    with pytest.raises(KeyboardInterrupt) as held:
+    if where == "encoder":  # This one comes from outside the generators that hold the threads.
+        monkeypatch.setattr(sources, "named_chunks", lambda _, chunks: map(interrupt, chunks))
+    with pytest.raises(KeyboardInterrupt) as held:  # Its traceback keeps all frames alive.
         batlz.convert(
-            io.BytesIO(data),
-            "out",
-            unpack="all",
-            lines=True,
-            progress=interrupt if where == "progress" else None,
+            io.BytesIO(data), "out", unpack="all", progress=interrupt if where == "progress" else None
         )
-    assert held.traceback and running[-1] and not unpackers() and os.listdir() == []
+    assert held.traceback and running and not unpackers() and os.listdir() == []
 
 
 def test_reading_ahead_is_bounded(small_steps):
