@@ -34,7 +34,7 @@ class Codec(NamedTuple):
 
 
 GZIP: Final = Codec(
-    "gzip", re.compile(rb"\x1f\x8b(\x08|\Z)"), (b".gz", b".bgz", b".bgzf"), (b".tgz",), decompressors.Gzip
+    "gzip", re.compile(rb"\x1f\x8b(\x08|\Z)"), (b".gz", b".bgz", b".bgzf"), (b".tgz",), decompressors.gzip
 )
 ZSTD: Final = Codec(
     "zstd",

@@ -10,6 +10,7 @@ from zlib_ng import zlib_ng
 _ZSTD_MAGIC: Final = b"\x28\xb5\x2f\xfd"
 _ZSTD_BLOCK: Final = 128 << 10  # The most that a block holds.
 _ZSTD_REPEAT: Final = 1  # The kind of block that is one byte, whatever its size says.
+_ZSTD_BUFFER: Final = 8 << 20  # Each time that it is full, the library takes the GIL back.
 _NO_MORE_BLOCKS: Final = 1 << 62
 
 
@@ -35,25 +36,16 @@ def bzip2() -> Decompressor:
     return bz2.BZ2Decompressor()
 
 
-class Gzip:
-    def __init__(self) -> None:
-        self._inner = zlib_ng.decompressobj(31)
-        self.eof = False
-        self.needs_input = True
-        self.unused_data = b""
-
-    def decompress(self, data: bytes, max_length: int) -> bytes:
-        output = self._inner.decompress(self._inner.unconsumed_tail + data, max_length)
-        self.eof, self.unused_data = self._inner.eof, self._inner.unused_data
-        self.needs_input = len(output) < max_length
-        return output
+def gzip() -> Decompressor:
+    """`decompressobj` would take the GIL back each time that it doubles its buffer, from 16 KiB up."""
+    return zlib_ng._ZlibDecompressor(31)  # type: ignore[no-untyped-call]
 
 
 class Zstd:
     """The library has no limit on a call's output, and a kilobyte can hold 32 MiB. So this counts blocks."""
 
     def __init__(self) -> None:
-        self._inner = zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj()
+        self._inner = zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj(_ZSTD_BUFFER)
         self._held = b""
         self._next_block: int | None = None  # Where its header starts in the held bytes.
         self.eof = False

@@ -69,11 +69,11 @@ def _without_repeats(paths: list[str]) -> list[str]:
         first.setdefault((root, *parts_of(os.fsencode(path.replace(os.sep, "/")))), path)
 
     def is_brought(parts: tuple[bytes, ...]) -> bool:
-        for size in range(len(parts) - 1, 0, -1):
-            if parts[size] == b"..":
-                return False
-            if parts[:size] in first:
-                return True
+        for size in range(1, len(parts)):
+            if parts[:size] in first and b".." not in parts[size:]:
+                # The links inside a folder are not followed.
+                between = (os.path.join(*parts[:end]) for end in range(size + 1, len(parts)))
+                return not any(map(os.path.islink, between))
         return False
 
     return [path for parts, path in first.items() if not is_brought(parts)]

@@ -20,6 +20,8 @@ _CALL_INPUT: Final = 2 << 20
 _CALL_OUTPUT: Final = 16 << 20
 _WAITING_INPUTS: Final = 2
 _WAITING_OUTPUT: Final = 16 << 20
+_LONG_WAIT: Final = 0.02
+_LONGEST_PAUSE: Final = 0.03
 
 
 class _StoppedError(Exception):
@@ -31,18 +33,19 @@ def unpack_ahead(codec: Codec, head: bytes, chunks: Iterator[bytes]) -> Generato
     unpacker = _Unpacker(codec, head)
     thread = threading.Thread(target=unpacker.run, name="batlz-unpack", daemon=True)
     try:
-        thread.start()
-    except RuntimeError:  # The system has no threads to give.
-        yield from unpack(codec, head, chunks)
-        return
-    try:
+        try:
+            thread.start()
+        except RuntimeError:  # The system has no threads to give.
+            yield from unpack(codec, head, chunks)
+            return
         while (output := unpacker.next_output(chunks)) is not None:
             for start in range(0, len(output), READ_SIZE):
                 time.sleep(0)  # Compiled code never offers the GIL.
                 yield output[start : start + READ_SIZE]
     finally:
         unpacker.stop()
-        thread.join()
+        if thread.is_alive():
+            thread.join()
 
 
 class _Unpacker:
@@ -60,16 +63,25 @@ class _Unpacker:
 
     def next_output(self, chunks: Iterator[bytes]) -> bytes | None:
         """Keep the thread supplied, and return its next bytes. Its error comes after all that it gave."""
+        waited = 0.0
         while True:
             with self._changed:
+                started = time.monotonic()
                 self._changed.wait_for(lambda: self._wants_input() or self._outputs or self._finished)
+                waited += time.monotonic() - started
                 if not self._wants_input():
-                    return self._take_output()
+                    output = self._take_output()
+                    break
             data = _gathered(chunks)
             with self._changed:
                 self._inputs.append(data)
                 self._all_read = not data
                 self._changed.notify()
+        # lzma and bz2 take the GIL back often in the first tenth of a call. If the thread is the slower of
+        # the two, the parser has time to let it pass that part.
+        if output and waited > _LONG_WAIT:
+            time.sleep(min(waited / 4, _LONGEST_PAUSE))
+        return output
 
     def stop(self) -> None:
         with self._changed:

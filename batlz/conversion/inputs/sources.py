@@ -20,6 +20,7 @@ from batlz.conversion.inputs.shrinking import whole_chunks
 from batlz.conversion.inputs.tar_files import tar_items
 from batlz.conversion.inputs.tar_headers import is_tar
 from batlz.conversion.prefixes import prefix_for
+from batlz.errors import BatlzError
 from batlz.support.binary import chunks_of
 from batlz.support.files import identity
 from batlz.support.locations import naming
@@ -33,6 +34,7 @@ _STREAMS: Final = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")
 # A member, the end of an empty file, and a member after the mark of a file that might have been split.
 _ZIP_STARTS: Final = (b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08PK\x03\x04", b"PK00PK\x03\x04")
 _WORTH_A_THREAD: Final = 64 << 10  # Compressed bytes.
+_FIRST_BLOCK: Final = 1 << 20  # bzip2 gives nothing before it has read a whole block.
 
 
 class Sources:
@@ -169,12 +171,24 @@ class Sources:
         if self._unpack and (codec := compressed.recognise(head)) and not is_tar(head):
             if entry:
                 _warn_if_disguised(shown, codec.name)
-            head, chunks = with_head(cleanup.enter_context(closing(self._unpacked(codec, head, chunks))))
-            return Item(entry and entry.renamed(compressed.unpacked_name(entry.name)), chunks, head), True
+            item = self._unpacked_item(codec, Item(entry, chunks, head), cleanup)
+            # A server may have compressed a download again.
+            if (codec := compressed.recognise(item.head)) and (
+                self._unpack == "all" or _holds_tar(codec, item)
+            ):
+                item = self._unpacked_item(codec, item, cleanup)
+            return item, True
         item = Item(entry, chunks, head)
         if entry and status:
             item.path, item.size = path, status.st_size
         return item, False
+
+    def _unpacked_item(self, codec: compressed.Codec, item: Item, cleanup: ExitStack) -> Item:
+        content = cleanup.enter_context(closing(self._unpacked(codec, item.head, iter(item.chunks))))
+        head, chunks = with_head(content)
+        return Item(
+            item.entry and item.entry.renamed(compressed.unpacked_name(item.entry.name)), chunks, head
+        )
 
     def _archive_items(
         self, shown: str, file: IO[bytes], whole: Item, is_unpacked: bool, cleanup: ExitStack
@@ -236,6 +250,14 @@ def _top_of(folder: PathName) -> tuple[bytes, bytes]:
     path = os.fsencode(folder)
     name = member_name(path)
     return os.path.join(path, b""), name + b"/" if name else b""
+
+
+def _holds_tar(codec: compressed.Codec, item: Item) -> bool:
+    start, item.chunks = with_head(item.chunks, _FIRST_BLOCK)
+    try:
+        return is_tar(with_head(compressed.unpack(codec, start, [start]))[0])
+    except BatlzError:
+        return False
 
 
 def _head(path: PathName) -> bytes:

@@ -128,7 +128,7 @@ def _seconds(info: zipfile.ZipInfo, fields: dict[int, bytes]) -> int:
 def _chunks(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Iterator[bytes]:
     with _reading():
         if info.compress_type in _PYTHON_METHODS:
-            with archive.open(info) as member:
+            with _opened(archive, info) as member:
                 yield from chunks_of(member)
             return
         if info.compress_type != _DEFLATE64 and info.compress_type not in _CODECS:
@@ -142,7 +142,7 @@ def _chunks(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Iterator[bytes]:
         raw.compress_type, raw.file_size = zipfile.ZIP_STORED, info.compress_size
         del raw.CRC
         size = checksum = 0
-        with archive.open(raw) as member:
+        with _opened(archive, raw) as member:
             codec = _CODECS.get(info.compress_type)
             for chunk in (
                 compressed.unpack(codec, *with_head(chunks_of(member))) if codec else _inflate64(member)
@@ -151,6 +151,18 @@ def _chunks(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Iterator[bytes]:
                 yield chunk
         if (size, checksum) != (info.file_size, info.CRC):
             raise zipfile.BadZipFile(f"Bad CRC-32 for file {info.filename!r}")
+
+
+def _opened(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> IO[bytes]:
+    """A name is stored twice, and zipfile refuses the tools that write one with each kind of slash."""
+    try:
+        return archive.open(info)
+    except zipfile.BadZipFile:
+        name, other = info.orig_filename, copy.copy(info)
+        other.orig_filename = name.replace("\\", "/") if "\\" in name else name.replace("/", "\\")
+        if other.orig_filename == name:
+            raise
+        return archive.open(other)
 
 
 def _inflate64(member: IO[bytes]) -> Iterator[bytes]:

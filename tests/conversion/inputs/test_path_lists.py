@@ -34,6 +34,8 @@ def test_a_path_that_another_brings_is_left_out():
         "b",
         "d/../b",
     ]
+    os.symlink("..", "d/up")
+    assert listed_paths(b"d\nd/up\nd/up/b", "list") == ["d", "d/up/b"]
 
 
 def test_a_bad_list_names_its_line_and_the_cause():

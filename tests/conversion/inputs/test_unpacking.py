@@ -86,6 +86,13 @@ def test_unpack_all_follows_hard_links_and_later_members():
         assert contents(converted(io.BytesIO(data), unpack="all")) == {"a.gz": b"1", "h": b"1", "a": b"2"}
 
 
+def test_a_named_file_that_is_compressed_twice():
+    written("a.gz.xz", lzma.compress(inner := gzip.compress(TEXT)))
+    with pytest.warns(UserWarning, match="--unpack-all"):
+        assert contents(converted("a.gz.xz")) == {"a.gz": inner}
+    assert contents(converted("a.gz.xz", unpack="all")) == {"a": TEXT}
+
+
 def test_unpack_all_in_the_command():
     written("d/a.gz", gzip.compress(b"1"))
     command("convert", "d", "--unpack-all")
