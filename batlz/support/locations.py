@@ -33,6 +33,8 @@ def without_secrets(text: str, url: str = "") -> str:
 
         text = text.replace(url, shown(url))
         passwords = [user.split(":", 1)[-1] for user in re.findall(_USER, url)]
+        # A library that splits the URL at an unescaped "/" quotes a password in pieces.
+        passwords += [piece for password in passwords for piece in re.split("[/?#@]", password)]
         values = [pair.split("=", 1)[-1] for query in re.findall(_QUERY, url) for pair in query.split("&")]
         # Hiding a value such as the 1 of "dl=1" would garble the message.
         for secret in [word for word in passwords if len(word) > 3] + [v for v in values if len(v) > 7]:

@@ -48,6 +48,7 @@ def test_how_a_name_is_shown(name, expected):
 def test_secrets_in_the_message_of_another_program():
     text = "url='http://other/b?key=1': bad hush-word, hush/signature"
     assert without_secrets(text, secret("http://h/a")) == "url='http://other/b?***': bad ***, ***"
+    assert without_secrets('no bucket "key:hush"', "s3://key:hush/word@b/a") == 'no bucket "key:***"'
 
 
 @pytest.mark.parametrize("chain", ["", "filecache::", "blockcache::", "zip://a::"])

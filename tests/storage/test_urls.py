@@ -1,5 +1,6 @@
 """What reaches the server for a URL: its spelling, redirects, credentials and proxies."""
 
+import ftplib
 import shutil
 import ssl
 import subprocess
@@ -10,8 +11,10 @@ import aiohttp
 import fsspec
 import pytest
 import trustme
+from fsspec.implementations.ftp import FTPFileSystem
 from samples import BLOB, TEXT, check
 from server import Server, SocksHandler
+from support import command
 
 import batlz
 from batlz.storage.remote.addresses import parse_address
@@ -99,6 +102,22 @@ def test_a_file_url_may_have_escapes():
         check(f"{Path.cwd().as_uri()}/{name}")
 
 
+def test_an_ftp_url_may_have_escapes_in_its_password(monkeypatch):
+    def log_in(self):
+        self.ftp = ftplib.FTP()  # It is never connected.
+        if (self.host, self.username, self.password) != ("127.0.0.1", "me", "p@ss"):
+            raise ftplib.error_perm("530 no")
+
+    monkeypatch.setattr(FTPFileSystem, "_connect", log_in)
+    monkeypatch.setattr(
+        FTPFileSystem, "info", lambda _, path: {"/a b": {"type": "file", "size": len(BLOB)}}[path]
+    )
+    monkeypatch.setattr(FTPFileSystem, "cat_file", lambda _, path, start, end: BLOB[start:end])
+    check("ftp://me:p%40ss@127.0.0.1/a%20b")
+    with pytest.raises(OSError, match="530 no"):
+        check("ftp://me:p%41ss@127.0.0.1/a%20b")
+
+
 def test_a_long_redirect_and_options_for_the_first_request_only(server):
     server.redirects = {"/go?a=1": server.put(BLOB, "a?" + "x" * 20_000)}
     check(f"{server.url}/go", params={"a": "1"})
@@ -182,6 +201,16 @@ def test_a_socks_proxy(server, scheme, monkeypatch):
         monkeypatch.setenv("all_proxy", f"{scheme}://{proxy.host}")
         check(server.put(BLOB))
     assert proxy.targets == {server.server_port}
+
+
+def test_an_https_proxy_whose_certificate_the_environment_names(server, secure, authority, monkeypatch):
+    proxy = secure[0]
+    proxy.put(BLOB)
+    authority.cert_pem.write_to_path("authority.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", "authority.pem")
+    monkeypatch.setenv("http_proxy", proxy.url)
+    assert command("cat", f"{server.url}/a.batlz").stdout == TEXT
+    assert server.seen == []
 
 
 def test_a_certificate_that_is_not_trusted_is_not_retried(secure, pauses):

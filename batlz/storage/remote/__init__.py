@@ -78,21 +78,27 @@ def _open_other(url: str, options: dict[str, Any]) -> Storage:
     """fsspec takes a "%" in these URLs literally, and curl as an escape. Either spelling opens."""
     import fsspec
 
-    def attempt(options: dict[str, Any], unescape: bool) -> Storage:
+    try:
         with as_os_errors(url):
             file_system, path = fsspec.core.url_to_fs(url.replace("file://localhost/", "file:///"), **options)
-        return _open_in(file_system, unquote(path) if unescape else path, url, url)
-
-    try:
-        return attempt(options, unescape=False)
+        return _open_in(file_system, path, url, url)
     except OSError:
         if "%" in url and url.startswith(("file://", "ftp://", "sftp://")):
-            with suppress(OSError, ValueError):
-                parts = urlsplit(url)
-                user = {"username": parts.username, "password": parts.password}
-                user_options = {key: unquote(value) for key, value in user.items() if value}
-                return attempt({**user_options, **options}, unescape=True)
+            with suppress(OSError):
+                return _open_unescaped(url, options)
         raise
+
+
+def _open_unescaped(url: str, options: dict[str, Any]) -> Storage:
+    import fsspec
+
+    with as_os_errors(url):
+        parts = urlsplit(url)
+        user = {"username": parts.username, "password": parts.password}
+        options = {key: unquote(value) for key, value in user.items() if value} | options
+        host = "" if parts.scheme == "file" else parts.netloc.rpartition("@")[2]
+        file_system, path = fsspec.core.url_to_fs(f"{parts.scheme}://{host}{parts.path}", **options)
+    return _open_in(file_system, unquote(path), url, url)
 
 
 def _open_in(file_system: Any, path: str, url: str, location: str | None) -> Storage:
