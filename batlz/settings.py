@@ -13,9 +13,15 @@ from batlz.format.limits import MAX_C
 PARSERS: Final = ("fast", "greedier", "minmax", "greedy", "batlz1", "batlz2", "lz")
 DEFAULT_C: Final = 32
 DEFAULT_LEVEL: Final = 3
-DEFAULT_WINDOW: Final = 1 << 30
 SMALLEST_WINDOW: Final = 16
-LARGEST_WINDOW: Final = 32 << 30  # The `fast` parser keeps positions modulo 2^36.
+LARGEST_WINDOW: Final = 32 << 30
+
+
+class _Unstated(int):
+    """A window that was not given. The paper's parsers need one, and take 1 GiB. `fast` then has none."""
+
+
+DEFAULT_WINDOW: Final[int] = _Unstated(1 << 30)
 
 
 class Default(enum.Enum):
@@ -31,23 +37,24 @@ DEFAULT: Final = Default.DEFAULT
 
 
 class Level(NamedTuple):
-    search: tuple[int, int, int, int]  # An `Effort` of the `fast` parser.
+    search: tuple[int, int, int, int, int, int]  # An `Effort` of the `fast` parser.
     zstd_level: int
     page_size: int  # Of explicit bytes.
     dictionary_size: int
     page_phrases: int
+    coded: bool = False  # Whether phrases are entropy-coded, and not searched in place.
 
 
 LEVELS: Final = {
-    1: Level((1, 3, 1, 64), 1, 16 << 10, 0, 1024),
-    2: Level((1, 3, 2, 64), 3, 16 << 10, 64 << 10, 1024),
-    3: Level((2, 2, 4, 64), 4, 16 << 10, 96 << 10, 1024),
-    4: Level((2, 2, 8, 64), 6, 16 << 10, 128 << 10, 1024),
-    5: Level((4, 2, 8, 64), 9, 32 << 10, 128 << 10, 1024),
-    6: Level((4, 1, 10, 64), 12, 32 << 10, 192 << 10, 2048),
-    7: Level((8, 1, 12, 96), 16, 64 << 10, 256 << 10, 2048),
-    8: Level((16, 1, 12, 96), 19, 256 << 10, 256 << 10, 4096),
-    9: Level((32, 0, 16, 128), 19, 4 << 20, 0, 16384),
+    1: Level((1, 3, 1, 64, 24, 1024), 1, 16 << 10, 0, 256),
+    2: Level((1, 3, 2, 64, 24, 1024), 3, 16 << 10, 64 << 10, 256),
+    3: Level((2, 2, 4, 64, 24, 1024), 4, 16 << 10, 96 << 10, 256),
+    4: Level((2, 2, 8, 64, 24, 1024), 6, 16 << 10, 128 << 10, 256),
+    5: Level((4, 2, 8, 64, 24, 512), 9, 32 << 10, 128 << 10, 512),
+    6: Level((4, 1, 10, 64, 24, 512), 12, 32 << 10, 192 << 10, 512),
+    7: Level((8, 1, 12, 96, 24, 256), 16, 64 << 10, 256 << 10, 2048, True),
+    8: Level((16, 1, 12, 96, 24, 0), 19, 256 << 10, 256 << 10, 4096, True),
+    9: Level((32, 0, 16, 128, 24, 0), 19, 4 << 20, 0, 16384, True),
 }
 
 
@@ -58,6 +65,7 @@ class Settings(NamedTuple):
     window: int
     lines: bool
     fasta: bool
+    reach: int | None  # The window, if one was given.
 
 
 class Options(NamedTuple):
@@ -89,7 +97,15 @@ class Options(NamedTuple):
             raise ValueError(f"appending keeps the file's c, which is {usual}, but {wanted}")
         level = integer("level", self.level, min(LEVELS), max(LEVELS))
         window = integer("window", as_size(self.window), SMALLEST_WINDOW, LARGEST_WINDOW)
-        return Settings(c, parser, level, window, bool(self.lines), bool(self.fasta))
+        return Settings(
+            c,
+            parser,
+            level,
+            window,
+            bool(self.lines),
+            bool(self.fasta),
+            None if isinstance(self.window, _Unstated) else window,
+        )
 
 
 def integer(name: str, value: Any, least: int, most: int | None = None) -> int:

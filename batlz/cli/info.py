@@ -39,6 +39,7 @@ def _describe(info: dict[str, Any]) -> Iterator[str]:
         "c": f"{info['c']}" if info["bounded"] else f"no bound; the longest chain is {info['c']}",
         "parser": info["parser"],
         "phrases": f"{info['phrases']:,}",
+        "phrase pages": " and ".join(info["phrase_pages"]) or "none",
         "explicit bytes": f"{info['explicit_bytes']:,}",
         "segments": f"{info['segments']:,}",
         "members": f"{info['members']:,}",

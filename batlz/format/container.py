@@ -24,9 +24,12 @@ VERSION: Final = 1
 # Whether a reader that did not know the section would have to refuse the file.
 SECTIONS: Final = {
     "phrases": True,
+    "phrases.2": True,
     "explicit": True,
     "dictionaries": True,
     "layout": True,
+    "case": True,
+    "anchors": False,
     "metadata": False,
     "lines": False,
     "members": False,
@@ -42,10 +45,13 @@ _TRAILER: Final = struct.Struct("<QI8s")
 _SUMMARY: Final = struct.Struct("<QQQQIBB")
 _SECTION: Final = struct.Struct("<BBQQQII")
 _LARGEST_DIRECTORY: Final = 1 << 17
+_WRITE_SIZE: Final = 1 << 18
 _UNBOUNDED: Final = 1
+_HAS_COMPACT: Final = 2
+_HAS_CODED: Final = 4
 _REQUIRED: Final = 1
 _TABLES: Final = ("members", "extras", "records")
-_TWO_MEASURES: Final = ("phrases", "layout", "lines")
+_TWO_MEASURES: Final = ("phrases", "phrases.2", "layout", "lines")
 _LEAST_PAGE_COST: Final = 16  # No page that holds more than a few items is smaller, with its index entry.
 
 
@@ -57,6 +63,9 @@ class Summary(NamedTuple):
     checksum: int  # CRC-32 of the whole text.
     bounded: bool  # If not, c is the longest chain that occurred.
     parser: str
+    # Which kinds of page `phrases.2` has.
+    has_compact: bool = False
+    has_coded: bool = False
 
 
 class Directory(NamedTuple):
@@ -69,6 +78,11 @@ class Directory(NamedTuple):
         """Return a section, which is empty if the file lacks it."""
         return self.sections.get(name) or Section(name, False, 0, 0, 0, 0, 0, 0)
 
+    @property
+    def phrases(self) -> str:
+        """The name of the section that has the phrases."""
+        return "phrases" if "phrases" in self.sections else "phrases.2"
+
     def most(self, in_a_page: int) -> int:
         """Return a bound on a count, from the size of the file.
 
@@ -78,6 +92,7 @@ class Directory(NamedTuple):
 
     def info(self, file_size: int) -> dict[str, Any]:
         summary = self.summary
+        kinds = {"elias-fano": summary.has_compact, "entropy-coded": summary.has_coded}
         return {
             "format_version": VERSION,
             "length": summary.length,
@@ -93,6 +108,9 @@ class Directory(NamedTuple):
             "fasta_records": self.section("records").span,
             "line_index": "lines" in self.sections,
             "sections": list(self.sections),
+            "phrase_pages": ["entropy-coded"]
+            if "phrases" in self.sections
+            else [k for k in kinds if kinds[k]],
         }
 
 
@@ -100,8 +118,11 @@ class ContainerBuilder:
     def __init__(self, write: Callable[[bytes], object]) -> None:
         self.size = 0
         self._write = write
+        self._unwritten: list[bytes] = []
+        self._written = 0
         self._trees: list[TreeBuilder] = []
         self._append(MAGIC + struct.pack("<I", VERSION))
+        self.flush()
 
     def tree(self, name: str) -> TreeBuilder:
         self._trees.append(TreeBuilder(name, SECTIONS[name], self._append))
@@ -111,16 +132,28 @@ class ContainerBuilder:
         sections = [section for tree in self._trees for section in tree.finish()]
         directory = encode_directory(summary, sections)
         offset = self._append(directory + _TRAILER.pack(self.size, crc32(directory), _END_MAGIC))
+        self.flush()
         return Directory(summary, {section.name: section for section in sections}, offset, crc32(directory))
 
+    def flush(self) -> None:
+        data, self._unwritten, self._written = b"".join(self._unwritten), [], self.size
+        if data:
+            self._write(data)
+
     def _append(self, data: bytes) -> int:
-        self._write(data)
+        self._unwritten.append(data)
         self.size += len(data)
+        if self.size - self._written >= _WRITE_SIZE:
+            self.flush()
         return self.size - len(data)
 
 
 def encode_directory(summary: Summary, sections: list[Section]) -> bytes:
-    flags = 0 if summary.bounded else _UNBOUNDED
+    flags = (
+        _UNBOUNDED * (not summary.bounded)
+        | _HAS_COMPACT * summary.has_compact
+        | _HAS_CODED * summary.has_coded
+    )
     parts = [_SUMMARY.pack(*summary[:5], flags, len(sections)), _encode_name(summary.parser)]
     for section in sections:
         parts += [_encode_name(section.name), _SECTION.pack(*section[1:])]
@@ -172,7 +205,17 @@ def _decode_directory(cursor: Cursor) -> tuple[Summary, dict[str, Section]]:
     length, c, phrases, segments, checksum, flags, count = _SUMMARY.unpack(cursor.take(_SUMMARY.size))
     if length > MAX_LENGTH or c > MAX_C or phrases > length or segments > MAX_LENGTH:
         raise CorruptFileError("the text length, c or a count is past its limit")
-    summary = Summary(length, c, phrases, segments, checksum, not flags & _UNBOUNDED, _decode_name(cursor))
+    summary = Summary(
+        length,
+        c,
+        phrases,
+        segments,
+        checksum,
+        not flags & _UNBOUNDED,
+        _decode_name(cursor),
+        bool(flags & _HAS_COMPACT),
+        bool(flags & _HAS_CODED),
+    )
     sections: dict[str, Section] = {}
     for _ in range(count):
         name = _decode_name(cursor)
@@ -203,11 +246,14 @@ def _check_sections(directory: Directory) -> None:
     counts = [directory.summary.phrases, *(of(table).span for table in _TABLES)]
     if max(counts) > directory.most(MAX_PAGE_ITEMS) or of("explicit").span > directory.most(MAX_PAGE):
         raise CorruptFileError("it counts more phrases, rows or explicit bytes than the file can hold")
-    layout = of("layout")
+    layout, phrases = of("layout"), of(directory.phrases)
     agreements = {
-        "phrases": of("phrases").span == (layout.second if layout.span else length) <= length,
+        "phrases": phrases.span == (layout.second if layout.span else length) <= length,
+        "phrases.2": not (of("phrases").span and of("phrases.2").span),
+        "case": of("case").span in (0, phrases.span),
+        "anchors": of("anchors").span in (0, phrases.span),
         "layout": layout.span in (0, length),
-        "explicit": of("explicit").span == of("phrases").second <= of("phrases").span,
+        "explicit": of("explicit").span == phrases.second <= phrases.span,
         "dictionaries": of("dictionaries").span == of("explicit").span,
         "lines": of("lines").span in (0, length) and of("lines").second <= length,
         "metadata": of("metadata").span <= 1,

@@ -6,7 +6,7 @@
 Each stream gets its own zstd block, and so its own Huffman table, yet one call unpacks them all.
 """
 
-from typing import Final, final
+from typing import Any, Final, cast, final
 
 import zstandard
 from librt.strings import BytesWriter
@@ -44,6 +44,13 @@ class Packer:
 
     def pack(self, data: bytes) -> bytes:
         return self._smaller(data, self._compressor.compress(data))
+
+    def pack_all(self, contents: list[bytes], threads: int = 1) -> list[bytes]:
+        """Pack strings, none of them empty, in one call during which other threads may run."""
+        if not contents:
+            return []
+        frames = self._compressor.multi_compress_to_buffer(cast(Any, contents), threads=threads)
+        return [self._smaller(data, frames[index].tobytes()) for index, data in enumerate(contents)]
 
     def pack_streams(self, streams: list[bytes]) -> bytes:
         head = BytesWriter()
@@ -91,6 +98,19 @@ class Unpacker:
             raise CorruptFileError(f"zstd refuses it ({error})") from None
         self._idle.append(context)
         return content
+
+    def unpack_all(self, pages: list[bytes], sizes: list[int], threads: int) -> list[bytes]:
+        """Return the contents of zstd pages whose sizes are known, or nothing if any is not as expected."""
+        frames = [page[1:] for page in pages]
+        context = self._borrow()
+        try:
+            if [zstandard.frame_content_size(frame) for frame in frames] != sizes:
+                return []
+            contents = context.multi_decompress_to_buffer(cast(Any, frames), threads=threads)
+        except (zstandard.ZstdError, ValueError):
+            return []
+        self._idle.append(context)
+        return [contents[index].tobytes() for index in range(len(frames))]
 
     def _borrow(self) -> zstandard.ZstdDecompressor:
         try:

@@ -29,6 +29,10 @@ class Ref:
         self.second_end = second_end
 
 
+def describe(ref: Ref, section: str) -> str:
+    return f"the page at file offset {ref.offset} ({section} {ref.start} to {ref.end})"
+
+
 class Page:
     """A decoded page. It never changes, so a thread may go on using one that has been evicted."""
 
@@ -114,7 +118,8 @@ class Cache:
                 self._ring.append(entry)
             else:
                 self.size -= old.cost
-                old_slots[old_index] = None
+                if old_slots[old_index] is old:
+                    old_slots[old_index] = None
 
     def clear(self) -> None:
         ring, self._ring = self._ring, deque()

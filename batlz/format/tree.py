@@ -9,15 +9,15 @@ look-up reads one index page for each factor of 256 in the number of pages.
 
 from collections.abc import Callable, Iterator
 from typing import Final, NamedTuple, cast, final
-from zlib import crc32
 
 from librt.strings import BytesWriter, read_u32_le, write_u32_le
 from librt.vecs import vec
 from mypy_extensions import i64, u32
+from zlib_ng.zlib_ng import crc32
 
 from batlz.errors import CorruptFileError, PageError
 from batlz.format.limits import MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
-from batlz.format.pages import Cache, DividedPage, Page, Ref, find, last_at_most
+from batlz.format.pages import Cache, DividedPage, Page, Ref, describe, find, last_at_most
 from batlz.format.varints import Cursor, put_varint
 
 HEADER_SIZE: Final = 12
@@ -71,6 +71,13 @@ class TreeBuilder:
             level += 1
         span, second, offset, size, checksum = self._levels[level][0]
         return [Section(self._name, self._required, level, span, second, offset, size, checksum)]
+
+    def fork(self, write: Callable[[bytes], int]) -> "TreeBuilder":
+        """Return a builder with the same pages so far, so that one of the two can be finished early."""
+        other = TreeBuilder(self._name, self._required, write)
+        other.span, other.second = self.span, self.second
+        other._levels = [list(level) for level in self._levels]
+        return other
 
     def _enter(self, level: int, page: bytes, span: int, second: int) -> None:
         if level == len(self._levels):
@@ -158,20 +165,23 @@ class Tree:
         self._top = Ref(section.offset, section.size, section.checksum, 0, section.span, 0, section.second)
         self._root: IndexPage | None = None
         self._fetch = fetch
-        self._cache = cache
+        self.cache = cache
         self._decode = decode
         self._check_unchanged = check_unchanged
 
     def page(self, position: i64) -> Page:
         """Return the page that holds a position in the first measure."""
+        node = self.parent(position)
+        return self.child(node, find(node, position))
+
+    def parent(self, position: i64) -> IndexPage:
+        """Return the index page that lists it."""
         if not 0 <= position < self.span:
             raise CorruptFileError(f"position {position} is wanted from {self.name}, which has {self.span}")
         node = self.root()
-        while True:
-            child = self.child(node, find(node, position))
-            if node.height == 1:
-                return child
-            node = cast(IndexPage, child)
+        while node.height > 1:
+            node = cast(IndexPage, self.child(node, find(node, position)))
+        return node
 
     def page_by_second(self, position: i64) -> Page:
         """Return the page that holds a position, below `second`, in the second measure."""
@@ -192,7 +202,7 @@ class Tree:
         child = node.children[index]
         if child is None:
             child = self.load(node.ref(index), node.height - 1)
-            self._cache.keep(node.children, index, child)
+            self.cache.keep(node.children, index, child)
         child.used = True
         return child
 
@@ -209,7 +219,9 @@ class Tree:
 
     def load(self, ref: Ref, height: i64) -> Page:
         """Decode a page, past the cache. Index pages have a height from 1 up."""
-        data = self.stored(ref)
+        return self.decoded(self.stored(ref), ref, height)
+
+    def decoded(self, data: bytes, ref: Ref, height: i64) -> Page:
         try:
             return IndexPage(data, ref, height) if height else self._decode(data, ref)
         except PageError:
@@ -244,4 +256,4 @@ class Tree:
                 builder.add(self.stored(ref), ref.end - ref.start, ref.second_end - ref.second_start)
 
     def _describe(self, ref: Ref) -> str:
-        return f"the page at file offset {ref.offset} ({self.name} {ref.start} to {ref.end})"
+        return describe(ref, self.name)

@@ -16,7 +16,8 @@ ChainLengths = NDArray[np.unsignedinteger[Any]]
 class Phrases:
     """Phrase i copies `lengths[i]` bytes from `sources[i]`, then has `runs[i]` explicit bytes.
 
-    A phrase that copies nothing has source 0. `literals` is all the runs, joined.
+    A phrase that copies nothing has source 0. `literals` is all the runs, joined. A writer's parser may also
+    give the source ~s, for a reversed copy from position s down; `factorize` never does.
     """
 
     sources: Positions

@@ -26,9 +26,6 @@ class Window:
     def lend(self) -> bytes:
         return self._buffer.getvalue()
 
-    def lend_writable(self) -> memoryview:
-        return self._buffer.getbuffer()
-
     def keep_last(self, size: int) -> None:
         if size < len(self):
             with self._buffer.getbuffer() as view:

@@ -7,14 +7,16 @@ from functools import cached_property, partial
 from typing import IO, Any, Final, NamedTuple
 
 from batlz.errors import BatlzError
-from batlz.format.coded_phrases import CodedPage
+from batlz.format.anchors import AnchorPage
 from batlz.format.container import read_directory
 from batlz.format.explicit import DictionaryPage, ExplicitDecoder
 from batlz.format.layout import Layout, LayoutPage
+from batlz.format.letter_case import CasePage, LetterCase
 from batlz.format.limits import MAX_PAGE_ITEMS
 from batlz.format.name_index import NamePage
 from batlz.format.newlines import NewlinePage
 from batlz.format.pages import Cache, Page, Ref
+from batlz.format.phrase_pages import decode_old_phrases, decode_phrases
 from batlz.format.table import MEMBERS, RECORDS, Table, TablePage
 from batlz.format.tree import Decode, Tree
 from batlz.resolve.resolver import Resolver
@@ -29,7 +31,10 @@ DEFAULT_CACHE_SIZE: Final = 256 << 20
 
 # For the sections whose pages need nothing else to be decoded.
 _DECODERS: Final[dict[str, Decode]] = {
-    "phrases": CodedPage,
+    "phrases": decode_old_phrases,
+    "phrases.2": decode_phrases,
+    "case": CasePage,
+    "anchors": AnchorPage,
     "dictionaries": DictionaryPage,
     "layout": LayoutPage,
     "lines": NewlinePage,
@@ -57,18 +62,20 @@ class OpenFile:
         self.summary = self.directory.summary
         self.cache = Cache(min(access.cache_size, 1 << 62))
         self.dictionaries = self.section("dictionaries")
-        phrases, explicit = self.section("phrases"), self.section("explicit")
+        self._explicit = ExplicitDecoder(self.dictionaries, "phrases.2" in self.directory.sections)
+        phrases, explicit = self.section(self.directory.phrases), self.section("explicit")
         # Each hop leads to an earlier phrase, so this ends a chain through shared pages even if c is vast.
         hops = min(self.summary.c, self.directory.most(MAX_PAGE_ITEMS))
         # Expanding a block would fetch pages that no read has asked for.
-        resolver = Resolver(phrases, explicit, hops, self.cache, not storage.remote)
+        resolver = Resolver(phrases, explicit, self._explicit, hops, self.cache, not storage.remote)
         layout = Layout(self.section("layout")) if "layout" in self.directory.sections else None
+        case = LetterCase(self.section("case")) if "case" in self.directory.sections else None
         fetch_ahead = None
         if storage.remote:
             from batlz.resolve.prefetch import Prefetcher
 
             fetch_ahead = Prefetcher(resolver, self.dictionaries, storage.announce).prefetch
-        self.text = Text(resolver, layout, fetch_ahead)
+        self.text = Text(resolver, layout, case, fetch_ahead)
 
     @cached_property
     def members(self) -> Table:
@@ -111,7 +118,7 @@ class OpenFile:
 
     def _decoder(self, name: str) -> Decode:
         if name == "explicit":
-            return ExplicitDecoder(self.dictionaries).decode
+            return self._explicit.decode
         if name == "metadata":
             from batlz.format.metadata import decode_metadata
 

@@ -6,15 +6,17 @@ import os
 from collections.abc import Callable, Iterator
 from hashlib import blake2b
 from typing import Final, cast
-from zlib import crc32
+
+from zlib_ng.zlib_ng import crc32
 
 from batlz.errors import CorruptFileError
 from batlz.fasta.unwrap import BOM, NAMING_BYTES, SPACES, record_name
-from batlz.format.coded_phrases import CodedPage
+from batlz.format.compact_phrases import CompactPage
 from batlz.format.container import read_directory
 from batlz.format.member_rows import checked_kind
 from batlz.format.newlines import NewlinePage, count_newlines
 from batlz.format.pages import Ref
+from batlz.format.phrase_pages import listed
 from batlz.format.table import Row, Table
 from batlz.format.tree import HEADER_SIZE
 from batlz.reading.open_file import OpenFile
@@ -48,6 +50,7 @@ def _check_pages(stored: OpenFile) -> None:
     damage = _Damage()
     tiling = _Tiling(stored.directory.offset)
     phrases = 0
+    kinds: set[bool] = set()
     for name in stored.directory.sections:
         tree = stored.section(name)
         unnoted: list[str] = []
@@ -55,7 +58,9 @@ def _check_pages(stored: OpenFile) -> None:
             tiling.add(ref)
             try:
                 page = None if height else tree.load(ref, 0)
-                phrases += page.count if isinstance(page, CodedPage) else 0
+                if page and name == stored.directory.phrases:
+                    phrases += listed(page).count
+                    kinds.add(isinstance(page, CompactPage))
             except CorruptFileError as error:
                 unnoted.append(str(error))
             damage.take(unnoted)
@@ -69,6 +74,12 @@ def _check_pages(stored: OpenFile) -> None:
         raise CorruptFileError(
             f"the directory counts {stored.summary.phrases} phrases, and there are {phrases}"
         )
+    summary = stored.summary
+    if "phrases.2" in stored.directory.sections and (summary.has_compact, summary.has_coded) != (
+        True in kinds,
+        False in kinds,
+    ):
+        raise CorruptFileError("the directory does not name the kinds of phrase page that there are")
 
 
 class _Damage:

@@ -41,10 +41,14 @@ def chain_chunks(resolver: Resolver, start: int, end: int) -> Iterator[NDArray[A
             base = position - kept
         chunk = buffer[position - base : stop - base]
         chunk.fill(0)
-        for first, last, distance in (copy_array(resolver, position, stop) - (base, base, 0)).tolist():
-            _copy(
-                resolver, buffer, base, first, max(first, position - base), min(last, stop - base), distance
-            )
+        for first, last, link in (copy_array(resolver, position, stop) - (base, base, 0)).tolist():
+            at, until = max(first, position - base), min(last, stop - base)
+            if link > 0:
+                _copy(resolver, buffer, base, first, at, until, link)
+            elif (lowest := -link - 2 * base - until + 1) >= 0:
+                np.add(buffer[lowest : lowest + until - at][::-1], 1, out=buffer[at:until])
+            else:
+                _follow(resolver, buffer[at:until], base + at)
         if int(chunk.max()) > resolver.c:
             raise resolver.too_deep()
         yield chunk
@@ -56,8 +60,7 @@ def _copy(
     """Fill at..end-1 of a copy that starts at `first`. These count from `base`, as the buffer does."""
     if at < distance:
         stop = min(end, distance)
-        found = np.array(stretches(resolver, base + at, base + stop), np.int64)
-        buffer[at:stop] = np.repeat(found[::2].astype(buffer.dtype), found[1::2])
+        _follow(resolver, buffer[at:stop], base + at)
         at = stop
     stop = min(end, first + distance)
     if at < stop:
@@ -69,6 +72,16 @@ def _copy(
         size = min(at - source, end - at)
         buffer[at : at + size] = buffer[source : source + size]
         at += size
+
+
+def _follow(resolver: Resolver, chains: NDArray[Any], start: int) -> None:
+    """Fill in the chain lengths from position `start` by following the chains."""
+    found = stretches(resolver, start, start + len(chains))
+    if len(found) == 2:
+        chains.fill(found[0])
+    else:
+        pairs = np.array(found, np.int64)
+        chains[:] = np.repeat(pairs[::2].astype(chains.dtype), pairs[1::2])
 
 
 def chain_histogram(resolver: Resolver, length: int) -> list[int]:

@@ -36,6 +36,9 @@ class Expanded:
         self.slots = vec[i64]([-1] * (2 * count))
         self.blocks = [b""] * count
 
+    def has(self, block: i64) -> bool:
+        return self.slots[2 * (block & self.mask)] == block
+
     def visit(self, block: i64, read: i64) -> bool:
         """Count a visit to a block that is not kept, once a read, and tell whether it has earned its slot."""
         slot = 2 * (block & self.mask)

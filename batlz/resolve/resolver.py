@@ -1,8 +1,11 @@
-"""Ranges of the parsed text, from its phrases and explicit bytes.
+"""Ranges of the parsed bytes, from the phrases and the explicit bytes.
 
 `read` splits a range where phrases end and follows each part to its source, until it meets explicit
-bytes: at most c hops a part. `fill` is for long ranges. It copies from what it has produced already
-wherever it can, as an ordinary decompressor does.
+bytes: at most c hops a part. `fill` is for long ranges. It walks their phrases in order, copies from what
+it has produced already wherever it can, and makes a `plan` of the rest.
+
+A hop searches an Elias-Fano page as it is stored. Two bounded tiers lie above that, for what is read all
+the time: decoded pages, and `expanded` blocks of text.
 """
 
 from io import BytesIO
@@ -10,169 +13,216 @@ from typing import Final, cast, final
 
 from librt.strings import BytesWriter
 from librt.vecs import extend, vec
-from mypy_extensions import i64
+from mypy_extensions import i64, u8
 
 from batlz.errors import CorruptFileError
-from batlz.format.coded_phrases import CodedPage, copy_end
-from batlz.format.explicit import ExplicitPage
-from batlz.format.pages import Cache, find
+from batlz.format.compact_phrases import CompactPage
+from batlz.format.explicit import ExplicitDecoder, write_explicit
+from batlz.format.pages import Cache, Page, find
+from batlz.format.phrase_list import PhraseList
+from batlz.format.phrase_pages import listed
 from batlz.format.tree import Tree
 from batlz.resolve.expanded import BLOCK, BLOCK_BITS, Expanded
+from batlz.resolve.plan import Plan
 from batlz.support.copying import copy_into
+from batlz.support.links import source_of
+from batlz.support.strands import COMPLEMENTS
 
 LONG_READ: Final = 1 << 15
 
-_REPEAT: Final = -1  # In place of a hop count: go on repeating the last bytes of the output.
+# In place of a hop count, in a part that is still to do.
+_REPEAT: Final = -1  # Go on repeating the last bytes of the output.
+_REVERSE: Final = -2  # Turn the last bytes into their reverse complement.
+_EXPLICIT: Final = -3  # The range is of explicit bytes.
+
 _BYTES_BEFORE_EXPANDING: Final = 1 << 18  # Until this much is read, a reader is not taken to be busy.
+_SEARCHES_TO_DECODE: Final = 48  # These take about as long as decoding the page does.
+_MOST_DECODED: Final = 16 << 20
 
 
 @final
 class Resolver:
     """Callers keep their ranges inside the text."""
 
-    def __init__(self, phrases: Tree, explicit: Tree, c: i64, cache: Cache, expand: bool) -> None:
+    def __init__(
+        self, phrases: Tree, explicit: Tree, decoder: ExplicitDecoder, c: i64, cache: Cache, expand: bool
+    ) -> None:
         self.phrases = phrases
         self.explicit = explicit
+        self.decoder = decoder
         self.length = phrases.span
         self.c = c
         self._cache = cache
+        self._decoded = Cache(min(_MOST_DECODED, cache.capacity // 16))
+        cache.capacity -= self._decoded.capacity
         self._expanded: Expanded | None = None
         self._reads: i64 = 0
         self._until_expanding: i64 = _BYTES_BEFORE_EXPANDING if expand else 1 << 62
 
     def read(self, start: i64, end: i64) -> bytes:
-        out = BytesWriter()
         self._count_read(end - start)
-        self._resolve(out, start, end, True)
+        expanded, block = self._expanded, start >> BLOCK_BITS
+        if expanded is not None and end <= (block + 1) << BLOCK_BITS and expanded.has(block):
+            base = block << BLOCK_BITS
+            return expanded.blocks[block & expanded.mask][start - base : end - base]
+        out = BytesWriter()
+        self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, True)
         return out.getvalue()
 
     def fill(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64) -> None:
         """Write a range into `output`, whose byte 0 stands for position `base`.
 
-        It must have its full size already, and hold the parsed bytes from `floor` to `position`. A BytesIO
-        lends its buffer as `bytes`, which compiled code reads at full speed, and can be written in place
-        again once that loan is dropped. So small parts are gathered, and written many at a time.
+        It must have its full size already, and hold the parsed bytes from `floor` to `position`.
         """
-        out = BytesWriter()
-        output.seek(position - base)
-        written = position
-        lent = output.getvalue()
+        plan = Plan(self.explicit, self.decoder, output, position - base)
+        unused, stack = BytesWriter(), vec[i64]([0] * 192)
         while position < end:
-            page = cast(CodedPage, self.phrases.page(position))
-            index = find(page, position)
-            while position < min(end, page.end):
-                run_start = copy_end(page, index)
-                distance = page.fields[2 * index]
-                stop = min(end, position + LONG_READ)
-                stop = min(stop, run_start if position < run_start else page.starts[index + 1])
-                source = position - distance
-                from_output = position < run_start and source >= floor
-                if len(out) >= LONG_READ or (from_output and stop - distance > written):
-                    lent = b""
-                    output.write(out.getvalue())
-                    out.truncate(0)
-                    written = position
-                    lent = output.getvalue()
-                if position >= run_start:
-                    first = page.fields[2 * index + 1] - run_start
-                    self._copy_explicit(out, first + position, first + stop)
-                elif not from_output:
-                    stop = min(stop, floor + distance)
-                    self._count_read(stop - position)
-                    self._resolve(out, position, stop, True)
-                else:
-                    size = min(distance, stop - position)
-                    copy_into(out, lent, source - base, source - base + size)
-                    if size < stop - position:
-                        _repeat(out, distance, stop - position - size)
+            page = listed(self.phrases.page(position))
+            for index in range(find(page, position), page.count):
+                start, run_start, phrase_end, link, explicit = page.phrase(index)
+                stop = min(end, run_start)
+                if position < stop and self.c == 0:
+                    raise self.too_deep()
+                if position < stop and link < 0 and -link - stop >= floor:
+                    plan.add_earlier(position + stop - 1 + link, stop - position)
+                    plan.add_reverse(stop - position)
+                elif position < stop:
+                    outside = stop if link < 0 else max(position, min(stop, floor + link))
+                    if position < outside:
+                        self._count_read(outside - position)
+                        source = -link - outside + 1 if link < 0 else position - link
+                        if source + outside - position <= start and position - start < abs(link):
+                            self._resolve(unused, plan, stack, source, source + outside - position, 1, True)
+                            if link < 0:
+                                plan.add_reverse(outside - position)
+                        else:
+                            self._resolve(unused, plan, stack, position, outside, 0, True)
+                    if outside < stop:
+                        plan.add_earlier(link, stop - outside)
+                position = max(position, stop)
+                stop = min(end, phrase_end)
+                plan.add_explicit(explicit + position - run_start, explicit + stop - run_start)
                 position = stop
-                if position == page.starts[index + 1]:
-                    index += 1
-        lent = b""
-        output.write(out.getvalue())
+                if position == end:
+                    break
+        plan.carry_out()
 
     def forget(self) -> None:
         self._expanded = None
+        self._decoded.clear()
 
     def too_deep(self) -> CorruptFileError:
         return CorruptFileError(f"the file is impossible: a chain is longer than its c of {self.c}")
 
-    def _resolve(self, out: BytesWriter, position: i64, end: i64, may_expand: bool) -> None:
-        if position == end:
-            return
+    def _resolve(
+        self,
+        out: BytesWriter,
+        plan: Plan | None,
+        stack: vec[i64],
+        position: i64,
+        end: i64,
+        hops: i64,
+        may_expand: bool,
+    ) -> None:
+        """Write a range to `out`, or else add it to a plan. The stack has each part's range and hops."""
         expanded = self._expanded
-        page = cast(CodedPage, self.phrases.page(position))
-        stack = vec[i64]([0] * 48)  # Parts still to do: position, end and hops so far.
+        page: Page | None = None
         top: i64 = 0
-        hops: i64 = 0
         while True:
             if position == end:
                 if top == 0:
                     return
                 top -= 3
                 position, end, hops = stack[top], stack[top + 1], stack[top + 2]
-                if hops == _REPEAT:
-                    _repeat(out, position, end)
+                if hops < 0:
+                    self._finish(out, plan, position, end, hops)
                     position = end
                     continue
 
             if expanded is not None:
                 block = position >> BLOCK_BITS
-                if expanded.slots[2 * (block & expanded.mask)] == block:
+                if expanded.has(block):
                     data = expanded.blocks[block & expanded.mask]
                     base = block << BLOCK_BITS
                     stop = min(end, base + BLOCK)
-                    copy_into(out, data, position - base, stop - base)
+                    if plan is None:
+                        copy_into(out, data, position - base, stop - base)
+                    else:
+                        plan.add_bytes(data, position - base, stop - position)
                     position = stop
                     continue
                 if may_expand and hops > 0 and expanded.visit(block, self._reads):
                     self._expand(expanded, block)
 
-            if not page.start <= position < page.end:
-                page = cast(CodedPage, self.phrases.page(position))
-            index = find(page, position)
-            stop = copy_end(page, index)
-            if position >= stop:
-                first = page.fields[2 * index + 1] + position - stop
-                stop = min(end, page.starts[index + 1])
-                self._copy_explicit(out, first, first + stop - position)
+            if page is None or not page.start <= position < page.end:
+                page = self.phrases.page(position)
+            if isinstance(page, CompactPage):
+                start, run_start, stop, link, explicit = page.search(position)
+                page.searches += 1
+                if page.searches == _SEARCHES_TO_DECODE:
+                    page = self._decode(page)
+            else:
+                start, run_start, stop, link, explicit = cast(PhraseList, page).search(position)
+            stop = min(end, stop)
+            explicit -= run_start
+            if position >= run_start:
+                self._finish(out, plan, explicit + position, explicit + stop, _EXPLICIT)
                 position = stop
                 continue
 
             if hops == self.c:
                 raise self.too_deep()
-            if top + 9 > len(stack):
+            if top + 12 > len(stack):
                 stack = extend(stack, vec[i64]([0] * len(stack)))
             if stop < end:
-                stack[top], stack[top + 1], stack[top + 2] = stop, end, hops
-                top += 3
-            size = min(stop, end) - position
+                top = _push(stack, top, stop, end, hops)
+            if run_start < stop:
+                top = _push(stack, top, explicit + run_start, explicit + stop, _EXPLICIT)
+            size = min(run_start, end) - position
             hops += 1
-            start = page.starts[index]
-            position = source_of(page, index, position)
+            if link < 0:
+                top = _push(stack, top, 0, size, _REVERSE)
+                position += size - 1
+            position = source_of(start, link, position)
             end = position + size
             if end > start:
                 # The copy overlaps its source: read to the source's end, wrap round once, then repeat.
-                period = page.fields[2 * index]
-                if size > period:
-                    stack[top], stack[top + 1], stack[top + 2] = period, size - period, _REPEAT
-                    top += 3
-                wrapped = min(size, period) - (start - position)
+                if size > link:
+                    top = _push(stack, top, link, size - link, _REPEAT)
+                wrapped = min(size, link) - (start - position)
                 if wrapped:
-                    stack[top], stack[top + 1], stack[top + 2] = (
-                        start - period,
-                        start - period + wrapped,
-                        hops,
-                    )
-                    top += 3
+                    top = _push(stack, top, start - link, start - link + wrapped, hops)
                 end = start
 
-    def _copy_explicit(self, out: BytesWriter, position: i64, end: i64) -> None:
-        while position < end:
-            page = cast(ExplicitPage, self.explicit.page(position))
-            stop = min(end, page.end)
-            copy_into(out, page.data, position - page.start, stop - page.start)
-            position = stop
+    def _finish(self, out: BytesWriter, plan: Plan | None, position: i64, end: i64, kind: i64) -> None:
+        """Do a part that needs no more hops."""
+        if kind == _EXPLICIT:
+            if plan is not None:
+                plan.add_explicit(position, end)
+                return
+            while position < end:
+                page = self.explicit.page(position)
+                stop = min(end, page.end)
+                write_explicit(out, page, position, stop)
+                position = stop
+        elif kind == _REPEAT:
+            if plan is None:
+                _repeat(out, position, end)
+            else:
+                plan.add_earlier(position, end)
+        elif plan is None:
+            _reverse(out, end)
+        else:
+            plan.add_reverse(end)
+
+    def _decode(self, page: CompactPage) -> Page:
+        """Let a decoded page stand in for one that is searched often, if the tier can hold many such."""
+        if self._decoded.capacity < 4096 * page.count:
+            return page
+        parent = self.phrases.parent(page.start)
+        decoded = page.listed()
+        self._decoded.keep(parent.children, find(parent, page.start), decoded)
+        return decoded
 
     def _count_read(self, size: i64) -> None:
         self._reads += 1
@@ -180,7 +230,7 @@ class Resolver:
         if self._until_expanding >= 0:
             return
         self._until_expanding = 1 << 62
-        expanded = Expanded(self.length, self._cache.capacity // 3)
+        expanded = Expanded(self.length, self._cache.capacity * 3 // 8)
         if expanded.mask and self._expanded is None:
             self._expanded = expanded
             self._cache.capacity -= expanded.cost
@@ -189,17 +239,15 @@ class Resolver:
         start = block << BLOCK_BITS
         out = BytesWriter()
         try:
-            self._resolve(out, start, min(self.length, start + BLOCK), False)
+            self._resolve(out, None, vec[i64]([0] * 48), start, min(self.length, start + BLOCK), 0, False)
         except CorruptFileError:
             return  # The read that came by may not depend on the damage.
         expanded.keep(block, out.getvalue())
 
 
-def source_of(page: CodedPage, index: i64, position: i64) -> i64:
-    """Follow one hop from a position inside a phrase's copy."""
-    distance = page.fields[2 * index]
-    offset = position - page.starts[index]
-    return position - distance if offset < distance else position - offset - distance + offset % distance
+def _push(stack: vec[i64], top: i64, position: i64, end: i64, hops: i64) -> i64:
+    stack[top], stack[top + 1], stack[top + 2] = position, end, hops
+    return top + 3
 
 
 def _repeat(out: BytesWriter, period: i64, size: i64) -> None:
@@ -209,3 +257,11 @@ def _repeat(out: BytesWriter, period: i64, size: i64) -> None:
     else:
         for index in range(position, position + size):
             out.append(out[index])
+
+
+def _reverse(out: BytesWriter, size: i64) -> None:
+    left, right = len(out) - size, len(out) - 1
+    while left <= right:
+        out[left], out[right] = u8(COMPLEMENTS[i64(out[right])]), u8(COMPLEMENTS[i64(out[left])])
+        left += 1
+        right -= 1

@@ -1,4 +1,4 @@
-"""The text of a file: the parsed bytes, with any FASTA breaks put back."""
+"""The text of a file: the parsed bytes, with any FASTA breaks and letter case put back."""
 
 from collections.abc import Callable, Iterator
 from io import SEEK_END, BytesIO
@@ -6,7 +6,9 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from batlz.errors import CorruptFileError
 from batlz.format.layout import Layout
+from batlz.format.letter_case import LetterCase
 from batlz.resolve.resolver import LONG_READ, Resolver
 from batlz.resolve.walks import stretch
 
@@ -14,6 +16,7 @@ CHUNK: Final = 1 << 20
 BATCH: Final = 2048  # The most reads to `expect` at once, so that their pages fit in a remote file's cache.
 
 _HISTORY: Final = 64 << 20
+_READ_AHEAD: Final = 4 << 20
 
 Ranges = list[tuple[int, int]]
 
@@ -26,10 +29,15 @@ class Text:
     """
 
     def __init__(
-        self, resolver: Resolver, layout: Layout | None, prefetch: Callable[[Ranges], None] | None
+        self,
+        resolver: Resolver,
+        layout: Layout | None,
+        case: LetterCase | None,
+        prefetch: Callable[[Ranges], None] | None,
     ) -> None:
         self.resolver = resolver
         self.layout = layout
+        self.case = case
         self.prefetch = prefetch
         self.length: i64 = resolver.length if layout is None else layout.tree.span
         self.closed = False
@@ -53,11 +61,20 @@ class Text:
         while start < end:
             stop = min(end, start + LONG_READ)
             last = layout.parsed_before(stop)
-            output.write(layout.restore(output.getvalue()[first - base : last - base], start, stop))
+            parsed = self.with_case(output.getvalue()[first - base : last - base], first)
+            output.write(layout.restore(parsed, start, stop))
             start, first = stop, last
         return output.getvalue()
 
     def read_parsed(self, start: i64, end: i64) -> bytes:
+        return self.with_case(self.read_resolved(start, end), start)
+
+    def with_case(self, resolved: bytes, start: i64) -> bytes:
+        case = self.case
+        return resolved if case is None else case.restore(resolved, start)
+
+    def read_resolved(self, start: i64, end: i64) -> bytes:
+        """Return parsed bytes as the phrases give them, which is without the case that is stored apart."""
         if end - start < LONG_READ:
             return self.resolver.read(start, end)
         output = _zeros(end - start)
@@ -110,7 +127,8 @@ class Text:
 class Scanner:
     """Reads ranges that mostly follow one another, for one thread.
 
-    It keeps up to 64 MiB of what it has read, so that a copy from there is one memory move.
+    It keeps up to 64 MiB of what it has read, so that a copy from there is one memory move. The longer it
+    goes in order, the further it reads ahead, since a long range takes fewer visits to each page.
     """
 
     def __init__(self, text: Text) -> None:
@@ -118,6 +136,7 @@ class Scanner:
         self._history = BytesIO()
         self._base: i64 = 0
         self._end: i64 = 0
+        self._may_read_ahead = text.prefetch is None
 
     def read(self, start: i64, end: i64) -> bytes:
         layout = self._text.layout
@@ -128,18 +147,25 @@ class Scanner:
         return layout.restore(parsed, start, end)
 
     def read_parsed(self, start: i64, end: i64) -> bytes:
+        return self._text.with_case(self.read_resolved(start, end), start)
+
+    def read_resolved(self, start: i64, end: i64) -> bytes:
         self._text.check_open()
         if end - start > _HISTORY // 4:
-            return self._text.read_parsed(start, end)
+            return self._text.read_resolved(start, end)
         if not self._base <= start <= self._end:
             self._base = self._end = start
+        if end > self._end and self._may_read_ahead:
+            ahead = self._end + min(_READ_AHEAD, (self._end - self._base) // 4)
+            try:
+                self._fill(min(self._text.resolver.length, max(end, ahead)))
+            except CorruptFileError:
+                self._may_read_ahead = False  # The damage may lie only in what was not asked for.
         if end > self._end:
-            self._make_room(end)
-            self._text.fill_parsed(self._history, self._base, self._base, self._end, end)
-            self._end = end
+            self._fill(end)
         return self._history.getvalue()[start - self._base : end - self._base]
 
-    def _make_room(self, end: i64) -> None:
+    def _fill(self, end: i64) -> None:
         history = self._history
         if end - self._base > _HISTORY:
             dropped = self._end - self._base - _HISTORY // 2
@@ -150,6 +176,8 @@ class Scanner:
         if end - self._base > history.seek(0, SEEK_END):
             history.seek(end - self._base - 1)
             history.write(b"\0")
+        self._text.fill_parsed(history, self._base, self._base, self._end, end)
+        self._end = end
 
 
 def _zeros(size: i64) -> BytesIO:

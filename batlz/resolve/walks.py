@@ -1,26 +1,25 @@
 """Questions about phrases that need no explicit bytes: which copies lie in a range, and how deep."""
 
-from typing import cast
-
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from batlz.format.coded_phrases import CodedPage, copy_end
 from batlz.format.pages import find
-from batlz.resolve.resolver import Resolver, source_of
+from batlz.format.phrase_pages import listed, phrase_at
+from batlz.resolve.resolver import Resolver
+from batlz.support.links import source_of
 
 
 def copies_in(resolver: Resolver, position: i64, end: i64) -> vec[i64]:
-    """Return start, end and distance, one after another, of each copy that meets a range."""
+    """Return start, end and link, one after another, of each copy that meets a range."""
     found = vec[i64]()
     while position < end:
-        page = cast(CodedPage, resolver.phrases.page(position))
+        page = listed(resolver.phrases.page(position))
         for index in range(find(page, position), page.count):
-            start, stop = page.starts[index], copy_end(page, index)
+            start, stop, _, link, _ = page.phrase(index)
             if start >= end:
                 break
             if stop > max(start, position):
-                found = append(append(append(found, start), stop), page.fields[2 * index])
+                found = append(append(append(found, start), stop), link)
         position = page.end
     return found
 
@@ -29,21 +28,22 @@ def stretch(resolver: Resolver, position: i64, most: i64) -> tuple[i64, i64]:
     """Return a byte's chain length, and how many bytes from there, up to `most`, are sure to share it."""
     hops: i64 = 0
     settled = False  # In a copy of period 1 all bytes have the same source, whatever lies beside that.
+    backward = False  # After a reversed copy, the bytes that follow come from those before.
     while True:
-        page = cast(CodedPage, resolver.phrases.page(position))
-        index = find(page, position)
-        stop = copy_end(page, index)
+        start, stop, end, link, _ = phrase_at(resolver.phrases.page(position), position)
         if position >= stop:
-            return hops, most if settled else min(most, page.starts[index + 1] - position)
+            return hops, most if settled else min(most, position - stop + 1 if backward else end - position)
         if hops == resolver.c:
             raise resolver.too_deep()
         hops += 1
-        source = source_of(page, index, position)
+        source = source_of(start, link, position)
         if not settled:
-            settled = page.fields[2 * index] == 1
-            most = min(most, stop - position)
-            if not settled:
-                most = min(most, page.starts[index] - source)
+            settled = link == 1
+            most = min(most, position - start + 1 if backward else stop - position)
+            if link > 1:
+                most = min(most, source - start + link + 1 if backward else start - source)
+        if link < 0:
+            backward = not backward
         position = source
 
 
@@ -66,20 +66,13 @@ def parts_of(
         position: i64 = first
         end: i64 = last
         while position < end:
-            page = cast(CodedPage, resolver.phrases.page(position))
-            index = find(page, position)
-            start, run_start = page.starts[index], copy_end(page, index)
-            stop = min(end, run_start if position < run_start else page.starts[index + 1])
+            start, run_start, stop, link, before = phrase_at(resolver.phrases.page(position), position)
+            stop = min(end, run_start if position < run_start else stop)
             if position >= run_start:
-                offset = page.fields[2 * index + 1] - run_start
-                explicit.append((offset + position, offset + stop))
+                explicit.append((before + position - run_start, before + stop - run_start))
             else:
-                source = source_of(page, index, position)
+                source = source_of(start, link, stop - 1 if link < 0 else position)
                 overlaps = source + stop - position > start
-                sources.append(
-                    (start - page.fields[2 * index], start)
-                    if overlaps
-                    else (source, source + stop - position)
-                )
+                sources.append((start - link, start) if overlaps else (source, source + stop - position))
             position = stop
     return sources

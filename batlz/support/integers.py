@@ -1,9 +1,14 @@
-"""Integer logarithms for compiled code, where `int.bit_length` would box its argument."""
+"""Logarithms and bit positions for compiled code, where `int.bit_length` would box its argument."""
 
 from typing import Final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, u64
 
+ALL_BITS: Final = (1 << 64) - 1
+
+# Multiplying by a power of two leaves six different top bits for each power.
+_DE_BRUIJN: Final = 0x0218_A392_CD3D_5DBF
+_POWERS: Final = bytes(sorted(range(64), key=lambda power: ((_DE_BRUIJN << power) & ALL_BITS) >> 58))
 _BIT_LENGTHS: Final = bytes([number.bit_length() for number in range(2048)])
 
 
@@ -13,6 +18,11 @@ def bit_length(number: i64) -> i64:
         number >>= 11
         bits += 11
     return bits + _BIT_LENGTHS[number]
+
+
+def lowest_one(word: u64) -> i64:
+    lowest: u64 = word ^ (word & (word - 1))
+    return _POWERS[i64(((lowest * _DE_BRUIJN) & ALL_BITS) >> 58)]
 
 
 def log2_sixteenths(number: i64) -> i64:

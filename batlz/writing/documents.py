@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from zlib import crc32
+from zlib_ng.zlib_ng import crc32
 
+from batlz.fasta.masks import Unmasker
 from batlz.fasta.unwrap import (
     NAMING_BYTES,
     SAMPLE_SIZE,
@@ -31,6 +32,8 @@ class Documents:
         self._waiting = bytearray()
         self._begun = False
         self._unwrapper: Unwrapper | None = None
+        self._unmasker: Unmasker | None = None
+        self.in_fasta = False  # Of the bytes returned last.
         self._open_record: Row | None = None
 
     @property
@@ -47,8 +50,8 @@ class Documents:
 
     def end(self) -> bytes:
         rest = self._take_waiting()
-        if self._unwrapper:
-            rest += self._unwrapper.finish()
+        if self._unwrapper and self._unmasker:
+            rest += self._unmasker.feed(self._unwrapper.finish(), True)
         self.close_record()
         self._begun, self._unwrapper = False, None
         return rest
@@ -75,8 +78,8 @@ class Documents:
         sections.checksum = crc32(data, sections.checksum)
         if sections.newlines:
             sections.newlines.add(data)
-        if self._unwrapper:
-            return self._unwrapper.feed(data)
+        if self._unwrapper and self._unmasker:
+            return self._unmasker.feed(self._unwrapper.feed(data), False)
         sections.layout.add_plain(len(data))
         return data
 
@@ -88,9 +91,11 @@ class Documents:
             if goes_on or is_fasta(sample):
                 start = sections.length - len(sample)
                 self._unwrapper = Unwrapper(sections.layout, sections.records, start, sections.parsed_length)
+                self._unmasker = Unmasker(sections.case, sections.parsed_length)
                 if goes_on and record and old_text:
                     self._open_record = None
                     _resume(self._unwrapper, record, old_text)
+        self.in_fasta = self._unwrapper is not None
         self.close_record()
 
 

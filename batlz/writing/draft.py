@@ -45,7 +45,8 @@ class Draft:
                 self.settings = options._replace(lines=lines, fasta=fasta).checked(old.summary)
             self._output = Output(cast(IO[bytes], file)) if path is None else open_output(path, mode == "x")
             self._cleanup.callback(self._output.abort)
-            self.encoder = Encoder(self._output.write, self.settings)
+            self.encoder = Encoder(self._output.write, self.settings, self._output.fetcher())
+            self._cleanup.callback(self.encoder.close)
             if old and path:
                 with naming(path):
                     self.encoder.extend(old)

@@ -8,22 +8,34 @@ from typing import Any
 from batlz.format.container import Summary
 from batlz.format.metadata import encode_metadata
 from batlz.format.table import Row
+from batlz.format.tree import Fetch
+from batlz.parse.fast.streaming import FastParser, reads_back
 from batlz.parse.incremental import StreamParser
 from batlz.reading.open_file import OpenFile
+from batlz.resolve.chain_lengths import chain_chunks
 from batlz.settings import Settings
 from batlz.support.binary import READ_SIZE
 from batlz.writing.documents import Documents
 from batlz.writing.joining import join
 from batlz.writing.parser_setup import start_parser
+from batlz.writing.readback import Spool
 from batlz.writing.sections import Sections
 
 
 class Encoder:
     """It either parses text, after at most one stored file (`extend`), or joins stored files (`join`)."""
 
-    def __init__(self, write: Callable[[bytes], object], settings: Settings) -> None:
+    def __init__(
+        self, write: Callable[[bytes], object], settings: Settings, fetch: Fetch | None = None
+    ) -> None:
+        """`fetch` returns bytes that were written. Without it, the encoder keeps a copy if it needs one."""
         self._settings = settings
-        self._sections = Sections(write, settings)
+        self._spool: Spool | None = None
+        if fetch is None and settings.parser == "fast" and (settings.c is None or reads_back(settings.reach)):
+            self._spool = Spool(write)
+            write, fetch = self._spool.write, self._spool.fetch
+        self._sections = Sections(write, fetch, settings)
+        self._old: OpenFile | None = None
         self.names = self._sections.names
         self.documents = Documents(self._sections, settings.fasta)
         self._parser: StreamParser | None = None
@@ -66,6 +78,7 @@ class Encoder:
     def extend(self, stored: OpenFile) -> None:
         """Start with a stored file, and let the new text copy from it."""
         self.join(stored)
+        self._old = stored
         self.documents.old_text = stored.text
 
     def finish(self) -> dict[str, Any]:
@@ -74,29 +87,51 @@ class Encoder:
         if self._parser:
             for phrases in self._parser.finish():
                 self._sections.add_phrases(phrases)
+        if isinstance(self._parser, FastParser):
+            self._sections.anchors = [self._parser.anchors()]
         self._sections.flush()
-        return self._sections.seal(self._summary())
+        info = self._sections.seal(self._summary())
+        self.close()
+        return info
+
+    def close(self) -> None:
+        """Let go of threads, memory and temporary files."""
+        self._parser = None
+        self._sections.close()
+        if self._spool:
+            self._spool.close()
+
+    def _longest_new_chain(self) -> int:
+        if not isinstance(self._parser, FastParser):
+            return self._parser.longest_chain if self._parser else 0
+        # The `fast` parser knows only a bound for each phrase.
+        start, end = self._old.text.resolver.length if self._old else 0, self._sections.parsed_length
+        chunks = chain_chunks(self._sections.text_up_to(end).resolver, start, end)
+        return max(int(chunk.max()) for chunk in chunks)
 
     def _summary(self) -> Summary:
         c, joined = self._settings.c, self._summaries
-        longest = max([self._parser.longest_chain if self._parser else 0, *(summary.c for summary in joined)])
         parsers = {summary.parser for summary in joined}
         if self._parser or not joined:
             parsers.add(self._settings.parser)
         return Summary(
             length=self.length,
-            c=longest if c is None else c,
-            phrases=self._sections.phrases.count + sum(summary.phrases for summary in joined),
+            c=max([self._longest_new_chain(), *(summary.c for summary in joined)]) if c is None else c,
+            phrases=self._sections.phrases.count,
             segments=(self._parser is not None) + sum(summary.segments for summary in joined),
             checksum=self._sections.checksum,
             bounded=c is not None,
             parser=parsers.pop() if len(parsers) == 1 else "mixed",
+            has_compact=self._sections.phrases.has_compact,
+            has_coded=self._sections.phrases.has_coded,
         )
 
     def _parse(self, data: bytes) -> None:
         if data:
             if self._parser is None:
-                self._parser = start_parser(self._settings, self.documents.old_text)
+                self._parser = start_parser(
+                    self._settings, self._sections.read_back, self._old, self._sections.anchors[-1]
+                )
             self._sections.parsed_length += len(data)
-            for phrases in self._parser.feed(data):
+            for phrases in self._parser.feed(data, self.documents.in_fasta):
                 self._sections.add_phrases(phrases)

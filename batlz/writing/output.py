@@ -7,7 +7,9 @@ import io
 import os
 import stat
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import IO
 
 from batlz.support.binary import check_binary
@@ -44,6 +46,18 @@ class Output:
 
     def abort(self) -> None:
         self._let_go()
+
+    def fetcher(self) -> Callable[[int, int], bytes] | None:
+        """Return a function of offset and size that reads what is written from now on, if there is one."""
+        return partial(self._fetch, self._file.tell()) if type(self._file) is io.BytesIO else None
+
+    def _fetch(self, start: int, offset: int, size: int) -> bytes:
+        end = self._file.tell()
+        try:
+            self._file.seek(start + offset)
+            return self._file.read(size)
+        finally:
+            self._file.seek(end)
 
     def _let_go(self) -> None:
         self._file = io.BytesIO()
@@ -90,7 +104,7 @@ class PathOutput(Output):
             descriptor = _nameless_file(self._folder)
             self._nameless = descriptor is not None
             # A forked child would inherit a buffer, and write it to the file again as it exits.
-            super().__init__(io.FileIO(self._temporary if descriptor is None else descriptor, "x"))
+            super().__init__(io.FileIO(self._temporary if descriptor is None else descriptor, "x+"))
         except OSError as error:
             error.filename = path
             raise
@@ -129,6 +143,12 @@ class PathOutput(Output):
             found.add(identity(os.stat(self._path)))
         return found
 
+    def fetcher(self) -> Callable[[int, int], bytes]:
+        return self._read if hasattr(os, "pread") else partial(self._fetch, 0)
+
+    def _read(self, offset: int, size: int) -> bytes:
+        return os.pread(self._file.fileno(), size, offset)
+
     def _take_permissions(self) -> None:
         if hasattr(os, "fchown"):
             with suppress(OSError):
@@ -162,7 +182,7 @@ def open_output(path: str, exclusive: bool) -> Output:
 def _nameless_file(folder: str) -> int | None:
     if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
         with suppress(OSError):
-            return os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
+            return os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666)
     return None
 
 

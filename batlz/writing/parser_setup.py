@@ -2,31 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 import numpy as np
 
-from batlz.parse.incremental import History, StreamParser
-from batlz.parse.phrases import Phrases
+from batlz.parse.incremental import StreamParser
+from batlz.parse.phrases import ChainLengths, Phrases, Positions
 from batlz.parse.window import Window
-from batlz.resolve.chain_lengths import chain_chunks, chain_type, copy_array
+from batlz.reading.open_file import OpenFile
+from batlz.resolve.chain_lengths import chain_chunks, chain_type
+from batlz.resolve.resolver import Resolver
 from batlz.resolve.text import CHUNK, Scanner, Text
+from batlz.resolve.walks import copies_in
 from batlz.settings import LEVELS, Settings
 
 
-def start_parser(settings: Settings, stored: Text | None = None) -> StreamParser:
+def start_parser(
+    settings: Settings,
+    read: Callable[[int, int], bytes],
+    old: OpenFile | None = None,
+    anchors: Positions | None = None,
+) -> StreamParser:
+    """`read` returns parsed bytes, old or new, once their phrases have been taken."""
     if settings.parser == "fast":
-        from batlz.parse.fast import FastParser
         from batlz.parse.fast.effort import Effort
+        from batlz.parse.fast.streaming import FastParser, OldText
 
-        history = _history(stored, settings.window) if stored else None
-        return FastParser(settings.c, settings.window, Effort(*LEVELS[settings.level].search), history)
+        known = None
+        if old and anchors is not None:
+            resolver = old.text.resolver
+            copies = partial(_copies, resolver)
+            known = OldText(resolver.length, resolver.explicit.span, old.summary.phrases, copies, anchors)
+        return FastParser(settings.c, settings.reach, Effort(*LEVELS[settings.level].search), read, known)
 
     from batlz.parse.windowed import WindowedParser
 
-    history = None
-    if stored:
-        check_fits(settings, min(stored.resolver.length, settings.window // 2))
-        history = _history(stored, settings.window // 2)
-    return WindowedParser(settings.parser, settings.c, settings.window, history)
+    if old:
+        check_fits(settings, min(old.text.resolver.length, settings.window // 2))
+        return WindowedParser(
+            settings.parser, settings.c, settings.window, *_end_of(old.text, settings.window // 2)
+        )
+    return WindowedParser(settings.parser, settings.c, settings.window, Window(0), np.zeros(0, np.uint32))
 
 
 def check_fits(settings: Settings, size: int) -> None:
@@ -39,7 +56,7 @@ def check_fits(settings: Settings, size: int) -> None:
 
 def parse_whole(data: memoryview, settings: Settings) -> Phrases:
     check_fits(settings, len(data))
-    parser = start_parser(settings)
+    parser = start_parser(settings, lambda start, end: bytes(data[start:end]))
     parts = [*parser.feed(data), *parser.finish()]
     sources, lengths, runs = (
         np.concatenate([np.zeros(0, np.int64), *(getattr(part, column) for part in parts)])
@@ -53,18 +70,25 @@ def parse_whole(data: memoryview, settings: Settings) -> Phrases:
     return Phrases(sources, lengths, runs, b"".join(part.literals for part in parts))
 
 
-def _history(text: Text, size: int) -> History:
+def _copies(resolver: Resolver) -> Iterator[object]:
+    position = 0
+    while position < resolver.length:
+        end = resolver.phrases.parent(position).end
+        yield copies_in(resolver, position, end)
+        position = end
+
+
+def _end_of(text: Text, size: int) -> tuple[Window, ChainLengths]:
     resolver = text.resolver
     end = resolver.length
     window = Window(max(0, end - size))
     scanner = Scanner(text)
     for position in range(window.start, end, CHUNK):
-        window.extend(scanner.read_parsed(position, min(end, position + CHUNK)))
+        window.extend(scanner.read_resolved(position, min(end, position + CHUNK)))
     del scanner
     chains = np.empty(len(window), chain_type(resolver))
     filled = 0
     for chunk in chain_chunks(resolver, window.start, end):
         chains[filled : filled + len(chunk)] = chunk
         filled += len(chunk)
-    starts, ends, distances = copy_array(resolver, window.start, end).T
-    return History(window, chains, np.maximum(starts, window.start), ends.copy(), distances.copy())
+    return window, chains

@@ -4,38 +4,53 @@ from __future__ import annotations
 
 import stat
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
 
+import numpy as np
+
+from batlz.format.anchors import read_anchors, write_anchors
 from batlz.format.checksum import joined_checksum
-from batlz.format.coded_phrases import CodedBuilder
 from batlz.format.container import SECTIONS, ContainerBuilder, Summary
-from batlz.format.explicit import ExplicitBuilder
+from batlz.format.explicit_builder import ExplicitBuilder, Packing
 from batlz.format.layout import LayoutBuilder
+from batlz.format.letter_case import CaseBuilder
 from batlz.format.metadata import encode_metadata
 from batlz.format.newlines import NewlineBuilder
 from batlz.format.packing import Packer
+from batlz.format.phrase_pages import PhraseBuilder
 from batlz.format.table import MEMBERS, RECORDS, Row, TableBuilder
+from batlz.format.tree import Fetch
 from batlz.parse.phrases import Phrases
 from batlz.reading.open_file import OpenFile
+from batlz.resolve.text import Text
 from batlz.settings import LEVELS, Settings
 from batlz.writing.entries import TakenNames
+from batlz.writing.readback import text_so_far
+
+_FEWEST_ANCHORS: Final = 1 << 14  # An append can derive fewer in a moment, so they are not stored.
 
 
 class Sections:
-    def __init__(self, write: Callable[[bytes], object], settings: Settings) -> None:
+    def __init__(self, write: Callable[[bytes], object], fetch: Fetch | None, settings: Settings) -> None:
+        """`fetch` returns bytes that were written, if the text is to be read back."""
         self.length = 0
         self.parsed_length = 0
         self.checksum = 0
         self.metadata: dict[str, Any] = {}
         self.names = TakenNames()
+        self.anchors = [np.zeros((0, 2), np.int64)]
+        self._fetch = fetch
+        self._so_far: Text | None = None
         self._container = ContainerBuilder(write)
         self.trees = trees = {name: self._container.tree(name) for name in SECTIONS}
         level = LEVELS[settings.level]
         self._packer = packer = Packer(level.zstd_level)
-        self.phrases = CodedBuilder(trees["phrases"], packer, level.page_phrases)
+        self.phrases = PhraseBuilder(trees["phrases.2"], packer if level.coded else None, level.page_phrases)
+        packing = Packing(level.zstd_level, level.page_size, level.dictionary_size, level.coded)
         self._explicit = ExplicitBuilder(
-            trees["explicit"], trees["dictionaries"], level.zstd_level, level.page_size, level.dictionary_size
+            trees["explicit"], trees["dictionaries"], packing, settings.window // 16
         )
+        self.case = CaseBuilder(trees["case"], packer)
         self.layout = LayoutBuilder(trees["layout"], packer)
         self.newlines = NewlineBuilder(trees["lines"], packer) if settings.lines else None
         self._members = TableBuilder(MEMBERS, trees["members"], trees["members.names"], packer)
@@ -53,7 +68,12 @@ class Sections:
     def copy_text(self, stored: OpenFile) -> None:
         """Go on with the text of a stored file. Its pages are checked and copied."""
         text = stored.text
-        for name in ("phrases", "dictionaries", "explicit"):
+        self.phrases.add_stored(text.resolver.phrases, stored.summary.phrases)
+        if text.case:
+            self.case.add_stored(text.case.tree, self.parsed_length)
+        anchors = np.array(read_anchors(stored.section("anchors")), np.int64).reshape(-1, 2)
+        self.anchors.append(anchors + np.array([self.parsed_length, 0]))
+        for name in ("dictionaries", "explicit"):
             stored.section(name).copy_to(self.trees[name])
         if text.layout:
             self.layout.add_stored(text.layout.tree)
@@ -69,11 +89,33 @@ class Sections:
         self.length += text.length
         self.parsed_length += text.resolver.length
 
+    def text_up_to(self, end: int) -> Text:
+        """Return the parsed bytes whose phrases were added, at least up to `end`."""
+        if self._so_far is None or self._so_far.length < end:
+            assert self._fetch is not None
+            self.phrases.flush()
+            self._explicit.flush()
+            self._container.flush()
+            self._so_far = text_so_far(self.trees, self._fetch, self._container.size)
+        return self._so_far
+
+    def read_back(self, start: int, end: int) -> bytes:
+        return self.text_up_to(end).read_resolved(start, end)
+
+    def close(self) -> None:
+        self._explicit.close()
+        self._so_far = None
+
     def flush(self) -> None:
         """Write the last pages of all sections."""
         self.phrases.flush()
         self._explicit.flush()
         self.layout.flush()
+        self.case.flush(self.parsed_length)
+        anchors = np.concatenate(self.anchors)
+        if len(anchors) >= _FEWEST_ANCHORS:
+            in_order = anchors[np.argsort(anchors[:, 0], kind="stable")].ravel()
+            write_anchors(self.trees["anchors"], self._packer, in_order, self.parsed_length)
         if self.newlines:
             self.newlines.flush()
         for table in (self._members, self._extras, self.records):

@@ -32,7 +32,7 @@ def merged(size):
 def capped(script, *args):
     """Run Python with 400 MB more than it has once batlz is loaded, and 60 s of processor time."""
     caps = """
-import resource, sys, batlz, batlz.cli, batlz.verify, batlz.writer, forge
+import resource, sys, batlz, batlz.cli, batlz.reading.verification, batlz.writing.writer, forge
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + (400 << 20),) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))

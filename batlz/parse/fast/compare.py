@@ -1,29 +1,45 @@
-"""Word-at-a-time comparison of two places in a text, and the list of recent distances."""
+"""Word-at-a-time comparison of two strings, and the list of recent links."""
 
-from librt.strings import read_i64_le
+from librt.strings import read_u64_be, read_u64_le
 from librt.vecs import vec
 from mypy_extensions import i64
 
-
-def match_end(text: bytes, position: i64, distance: i64, limit: i64) -> i64:
-    """Return the first place from `position` up to `limit` that differs from the one `distance` before."""
-    while position + 8 <= limit and read_i64_le(text, position) == read_i64_le(text, position - distance):
-        position += 8
-    while position < limit and text[position] == text[position - distance]:
-        position += 1
-    return position
+from batlz.support.integers import lowest_one
+from batlz.support.strands import COMPLEMENTS
 
 
-def match_start(text: bytes, position: i64, distance: i64, limit: i64) -> i64:
-    """Return how far back, down to `limit`, the text before `position` equals that `distance` before."""
-    limit = max(limit, distance)
-    while position - 8 >= limit and read_i64_le(text, position - 8) == read_i64_le(
-        text, position - 8 - distance
-    ):
-        position -= 8
-    while position > limit and text[position - 1] == text[position - 1 - distance]:
-        position -= 1
-    return position
+def same_after(text: bytes, index: i64, other: bytes, place: i64, most: i64) -> i64:
+    """Count the equal bytes, up to `most`, from `index` in the text and `place` in the other."""
+    count: i64 = 0
+    while count + 8 <= most:
+        difference = read_u64_le(text, index + count) ^ read_u64_le(other, place + count)
+        if difference:
+            return count + (lowest_one(difference) >> 3)
+        count += 8
+    while count < most and text[index + count] == other[place + count]:
+        count += 1
+    return count
+
+
+def same_before(text: bytes, index: i64, other: bytes, place: i64, most: i64) -> i64:
+    count: i64 = 0
+    while count + 8 <= most:
+        difference = read_u64_be(text, index - count - 8) ^ read_u64_be(other, place - count - 8)
+        if difference:
+            return count + (lowest_one(difference) >> 3)
+        count += 8
+    while count < most and text[index - count - 1] == other[place - count - 1]:
+        count += 1
+    return count
+
+
+def mirrored(rising: bytes, index: i64, falling: bytes, place: i64, most: i64) -> i64:
+    """Count the bytes from `index` up that are the complements of those from `place` down."""
+    complements = COMPLEMENTS
+    count: i64 = 0
+    while count < most and rising[index + count] == complements[falling[place - count]]:
+        count += 1
+    return count
 
 
 def move_to_front(recent: vec[i64], value: i64) -> None:

@@ -1,8 +1,7 @@
-"""Where each context, a string of 16 bytes, was seen last.
+"""Where each sampled context was seen last.
 
 Every distinct context first occurs in a run or across the edge of a copy, so only those places are
-entered, and the table grows with the parse instead of the text. Of these it takes a sample chosen by
-content: entering and looking up then agree on which to skip, and a skip touches no memory.
+entered, and the table grows with the parse instead of the text.
 
 A slot is 8 bytes: 27 bits of the hash, which place it again when the table grows, and the position
 modulo 2^36. What a slot says is only a hint, since the matcher compares the text.
@@ -10,28 +9,12 @@ modulo 2^36. What a slot says is only a hint, since the matcher compares the tex
 
 from typing import Final, final
 
-from librt.strings import read_u64_le
 from librt.vecs import vec
-from mypy_extensions import i64, u64
-
-CONTEXT: Final = 16
+from mypy_extensions import i64
 
 _POSITION_BITS: Final = 36
 _POSITION_MASK: Final = (1 << 36) - 1
 _TAG_BITS: Final = 27
-_WORD_MASK: Final = (1 << 64) - 1
-
-
-def context_hash(text: bytes, position: i64) -> i64:
-    """Return 35 bits: the top 8 decide whether the context is sampled, and the rest are its tag."""
-    mixed: u64 = (read_u64_le(text, position) * 0x1E37_79B9_7F4A_7C15) & _WORD_MASK
-    mixed = ((mixed ^ (mixed >> 29) ^ read_u64_le(text, position + 8)) * 0x3F58_476D_1CE4_E5B9) & _WORD_MASK
-    return i64(mixed >> 29)
-
-
-def sample_limit(rarity: i64) -> i64:
-    """Return the bound under which one hash in 2^rarity lies. A rare sample is in every denser one."""
-    return (i64(1) << 35) >> rarity
 
 
 @final

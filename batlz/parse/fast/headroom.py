@@ -15,6 +15,7 @@ from mypy_extensions import i64
 
 from batlz.parse.fast.parsed import Parsed
 from batlz.support.integers import log2_sixteenths
+from batlz.support.links import source_of
 
 _SHORT: Final = 16  # Fewer bytes cost about one piece, whatever is done with them.
 
@@ -60,20 +61,20 @@ class Headroom:
         phrase = parsed.find(position)
         previous: i64 = -1
         while position < end:
-            if position < parsed.ends[phrase]:
-                stop = min(end, parsed.ends[phrase])
-                depth = i64(parsed.depths[phrase])
+            if position < parsed.end(phrase):
+                start, link, stop = parsed.start(phrase), parsed.link(phrase), min(end, parsed.end(phrase))
+                depth = parsed.depth(phrase)
                 if previous >= 0:
                     self._cuts[max(previous, depth)] += 1
                 previous = depth
-                source = parsed.source_of(phrase, position)
+                source = source_of(start, link, position if link > 0 else stop - 1) if link else -1
                 if source < floor:
                     self._cuts[depth] += (stop - position) // _SHORT
                 elif stop - position >= _SHORT:
-                    self._queue(depth, source, min(stop - position, parsed.starts[phrase] - source))
+                    self._queue(depth, source, min(stop - position, start - source))
                 position = stop
             phrase += 1
-            stop = min(end, parsed.starts[phrase]) if phrase < len(parsed.starts) else end
+            stop = min(end, parsed.start(phrase))
             if stop - position >= _SHORT:
                 if previous > 0:
                     self._cuts[previous] += 1

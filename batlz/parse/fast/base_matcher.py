@@ -1,0 +1,119 @@
+"""Finds copies in DNA, on either strand.
+
+A context is 20 bases, and hashes alike on both strands. The table has it at twice its position, plus one if
+it was read backward, which tells the strand of a match. A base costs little, and a copy that goes on after
+a substitution costs little too, so copies may be shorter than in other text.
+"""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from batlz.parse.fast.chooser import NEW_TEXT, Prices
+from batlz.parse.fast.effort import Effort
+from batlz.parse.fast.far_index import FarIndex
+from batlz.parse.fast.hashes import ANCHOR_LIMIT, BASE_CONTEXT, base_hash, base_key, rolled, sample_limit
+from batlz.parse.fast.history import History
+from batlz.parse.fast.matcher import DROUGHT, Matcher
+from batlz.parse.fast.successors import Successors
+
+_LONGEST_INDEL: Final = 12
+_INDEL_GAP: Final = 16  # Indels are tried this far after the last copy.
+# After this many new bases, the text is one large genome, and a table cannot hold it densely.
+_LARGE_GENOME: Final = 1 << 25
+_SPARSE_RARITY: Final = 8
+
+
+@final
+class BaseMatcher(Matcher):
+    def __init__(self, history: History, far: FarIndex, successors: Successors, effort: Effort) -> None:
+        effort = effort._replace(shortest_alone=TUNE[4])
+        super().__init__(
+            history,
+            far,
+            successors,
+            effort,
+            Prices(2, TUNE[0], TUNE[1], TUNE[2], TUNE[3], TUNE[5]),
+            BASE_CONTEXT,
+        )
+        self.may_reverse = False
+        self._new_bases: i64 = 0
+
+    def scan(self, position: i64, end: i64) -> i64:
+        chooser, history = self.chooser, self.history
+        ring, shift, reached = history.ring, history.shift, chooser.reached
+        last = min(end, history.end - BASE_CONTEXT + 1)
+        stop = self.limit(last)
+        if position >= stop:
+            return position
+        forward: i64 = 0
+        backward: i64 = 0
+        for index in range(position - shift, position - shift + BASE_CONTEXT - 1):
+            forward, backward = rolled(forward, backward, ring[index])
+        first = sampled = position
+        while position < stop:
+            gap = position - reached
+            limit = sample_limit(self.rarity if gap < NEW_TEXT else self._run_rarity(position - first))
+            pause = min(stop, reached + _INDEL_GAP if gap < _INDEL_GAP else sampled + DROUGHT)
+            hashed: i64 = limit
+            while position < pause:
+                forward, backward = rolled(forward, backward, ring[position - shift + BASE_CONTEXT - 1])
+                hashed = base_hash(forward, backward)
+                position += 1
+                if hashed < limit:
+                    break
+            if hashed < limit:
+                sampled = position
+                self._offer_context(position - 1, hashed, forward, backward)
+            elif position >= sampled + DROUGHT:
+                sampled = position
+                self.offer_period(position)
+            if position == reached + _INDEL_GAP and chooser.best_start < 0:
+                self._offer_indels(position)
+            stop = self.limit(last)
+        self._new_bases += max(0, position - max(first, reached + NEW_TEXT))
+        return position
+
+    def enter(self, position: i64, end: i64, rarity: i64) -> None:
+        history = self.history
+        ring, shift = history.ring, history.shift
+        limit = sample_limit(rarity)
+        forward: i64 = 0
+        backward: i64 = 0
+        for place in range(position, min(history.end, end + BASE_CONTEXT - 1) if position < end else 0):
+            forward, backward = rolled(forward, backward, ring[place - shift])
+            hashed = base_hash(forward, backward)
+            if hashed < limit and place - position >= BASE_CONTEXT - 1:
+                self.contexts.exchange(
+                    hashed, 2 * (place - BASE_CONTEXT + 1) + (1 if backward < forward else 0)
+                )
+
+    def _run_rarity(self, scanned: i64) -> i64:
+        return min(_SPARSE_RARITY, self.rarity + 1 + (self._new_bases + scanned) // _LARGE_GENOME)
+
+    def _offer_context(self, position: i64, hashed: i64, forward: i64, backward: i64) -> None:
+        chooser = self.chooser
+        here = 2 * position + (1 if backward < forward else 0)
+        for way in range(self.contexts.exchange(hashed, here)):
+            there = here - self.contexts.distances[way]
+            if (here ^ there) & 1 == 0:
+                chooser.offer_far(position, position - (there >> 1))
+            elif self.may_reverse and there >= 0:
+                self._offer_reversed(position, there >> 1)
+        source = self.far.find(base_key(forward, backward)) if hashed < ANCHOR_LIMIT else -1
+        if source >= 0:
+            chooser.offer_far(position, position - source)
+            if self.may_reverse:
+                self._offer_reversed(position, source)
+
+    def _offer_reversed(self, position: i64, source: i64) -> None:
+        self.chooser.offer_far(position, -(position + source + BASE_CONTEXT - 1))
+
+    def _offer_indels(self, position: i64) -> None:
+        link = self.chooser.recent[0]
+        for other in range(link - _LONGEST_INDEL, link + _LONGEST_INDEL + 1):
+            if link and (other < 0) == (link < 0):
+                self.chooser.offer_resumed(other, position, position)
+
+
+TUNE: Final = [10, 4, 16, 10, 40, 8]

@@ -1,0 +1,126 @@
+"""Anchors: a sparse index of all new text, which is never forgotten, and which large files store.
+
+There is one for about every 500 bytes that the file grows by, so the index follows the file and not the
+text. An anchor leads to the oldest place of its context, from which `successors` leads to the newest.
+"""
+
+from collections.abc import Iterable
+from typing import Any, Final, final
+
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
+from batlz.parse.fast.hashes import CONTEXT, first_anchor
+from batlz.parse.fast.history import History
+from batlz.parse.fast.parsed import Parsed
+from batlz.support.strands import is_bases
+
+# In explicit bytes.
+_SPACING: Final = 2048
+_BASES_SPACING: Final = 8192
+_PHRASE: Final = 16
+
+_THINNING_BITS: Final = 22  # The spacing grows by its first size for every 2^22 anchors.
+_MOST_DERIVED: Final = 1 << 16
+_DERIVING_READ: Final = 640
+_INDEX_MASK: Final = (1 << 31) - 1
+
+
+@final
+class FarIndex:
+    """`anchors` has the position and key of each. A slot has a key, and one more than its anchor's number."""
+
+    def __init__(self) -> None:
+        self.anchors = vec[i64]()
+        self._slots = vec[i64]([0] * 64)
+        self._count: i64 = 0
+        self._credit: i64 = 0
+
+    def find(self, key: i64) -> i64:
+        """Return the position of the latest anchor with this key, or -1."""
+        slot = self._slots[self._place(key)]
+        return self.anchors[2 * (slot & _INDEX_MASK) - 2] if slot else -1
+
+    def add_segment(self, history: History, parsed: Parsed, start: i64, bases: bool) -> None:
+        """Enter anchors in the runs of the text from `start` on, and across their edges."""
+        spacing = (_BASES_SPACING if bases else _SPACING) * (1 + (len(self.anchors) >> (_THINNING_BITS + 1)))
+        ring, shift, credit = history.ring, history.shift, self._credit
+        for phrase in range(parsed.find(start), parsed.count):
+            position, end = max(start, parsed.end(phrase)), min(history.end, parsed.start(phrase + 1))
+            credit += _PHRASE
+            while credit + end - position >= spacing:
+                position += max(0, spacing - credit)
+                first = max(start, position - CONTEXT + 1)
+                index, key = first_anchor(ring, first - shift, end - shift, history.end - shift, bases)
+                if index < 0:
+                    credit = spacing
+                    break
+                self._add(index + shift, key)
+                credit = 0
+            credit += end - position
+        self._credit = credit
+
+    def keep_stored(self, stored: Iterable[Any]) -> None:
+        """Pass on the anchors of a stored text that nothing will be copied from."""
+        self.anchors = vec[i64](stored)
+
+    def add_stored(self, stored: Iterable[Any], history: History, parsed: Parsed, end: i64) -> None:
+        """Enter the anchors of a stored text. Where it has none, as small and older files, derive some."""
+        anchors = append(vec[i64](stored), end)
+        previous: i64 = 0
+        weight = _weight(parsed, history.floor, end)
+        for index in range(0, len(anchors), 2):
+            position = anchors[index]
+            previous = max(previous, history.floor)
+            if len(anchors) == 1 or _weight(parsed, previous, position) > 16 * _BASES_SPACING:
+                self._derive(history, parsed, previous, position, max(_SPACING, weight // _MOST_DERIVED))
+            if index + 1 < len(anchors):
+                self._add(position, anchors[index + 1])
+            previous = position
+
+    def _derive(self, history: History, parsed: Parsed, start: i64, end: i64, spacing: i64) -> None:
+        credit: i64 = 0
+        for phrase in range(parsed.find(start), parsed.find(end) + 1):
+            position, stop = max(start, parsed.end(phrase)), min(end, parsed.start(phrase + 1))
+            credit += _weight_of_copy(parsed, phrase)
+            while position <= stop and credit + stop - position >= spacing:
+                position += max(0, spacing - credit)
+                first = max(start, position - CONTEXT + 1)
+                text = history.read(first, min(end, first + _DERIVING_READ))
+                bases = is_bases(text)
+                index, key = first_anchor(text, 0, len(text), len(text), bases)
+                if index >= 0:
+                    self._add(first + index, key)
+                credit = min(0, spacing - _BASES_SPACING) if bases else 0
+            credit += max(0, stop - position)
+
+    def _add(self, position: i64, key: i64) -> None:
+        self.anchors = append(append(self.anchors, position), key)
+        self._count += 1
+        if 2 * self._count > len(self._slots):
+            old, self._slots = self._slots, vec[i64]([0] * (2 * len(self._slots)))
+            for slot in old:
+                if slot:
+                    self._slots[self._place(slot >> 31)] = slot
+        self._slots[self._place(key)] = (key << 31) | (len(self.anchors) >> 1)
+
+    def _place(self, key: i64) -> i64:
+        slots = self._slots
+        place = key & (len(slots) - 1)
+        while slots[place] and slots[place] >> 31 != key:
+            place = (place + 1) & (len(slots) - 1)
+        return place
+
+
+def _weight(parsed: Parsed, start: i64, end: i64) -> i64:
+    """Return about how many explicit bytes would cost as much as a range does."""
+    weight: i64 = 0
+    for phrase in range(parsed.find(start), parsed.find(max(start, end)) + 1):
+        run = min(end, parsed.start(phrase + 1)) - max(start, parsed.end(phrase))
+        weight += max(0, run) + (_weight_of_copy(parsed, phrase) if parsed.start(phrase) >= start else 0)
+    return weight
+
+
+def _weight_of_copy(parsed: Parsed, phrase: i64) -> i64:
+    """One without a link stands for many."""
+    return _PHRASE if parsed.link(phrase) else (parsed.end(phrase) - parsed.start(phrase)) // 4

@@ -1,0 +1,130 @@
+"""The text so far, for comparing with. Its end is *near*, in a ring in memory. The rest is *far*.
+
+A file with random access can be its own dictionary: far text is read back from the phrases that were
+handed out, a block at a time, into a cache of fixed size.
+"""
+
+from collections.abc import Callable
+from io import BytesIO
+from typing import Final, final
+
+from librt.strings import read_i64_le
+from librt.vecs import vec
+from mypy_extensions import i64
+
+from batlz.parse.fast.compare import mirrored, same_after, same_before
+
+BLOCK_BITS: Final = 15
+
+_BLOCKS: Final = 2048
+
+Read = Callable[[int, int], bytes]
+
+
+@final
+class History:
+    """Position p of the segment being parsed is at ring[p - shift]. No segment wraps round.
+
+    Compiled code indexes only `bytes` at full speed. A BytesIO lends its buffer as `bytes`, and can be
+    written in place again once that loan is dropped.
+    """
+
+    def __init__(self, size: i64, origin: i64, start: i64, reach: i64, read: Read) -> None:
+        """The ring's `size` is a power of two, and its byte 0 is `origin`. Text comes from `start` on."""
+        self.ring = b""
+        self.shift = origin
+        self.near = start  # The first position in the ring.
+        self.end = start
+        self.reach = reach
+        self.floor: i64 = 0  # No source may lie before this.
+        self.loads: i64 = 0
+        self.read = read
+        self._size = size
+        self._origin = origin
+        self._buffer = BytesIO(bytes(size))
+        self._numbers = vec[i64]([-1] * _BLOCKS)
+        self._blocks = [b""] * _BLOCKS
+
+    def add(self, data: bytes | memoryview) -> None:
+        self.ring = b""
+        self.shift = self._origin + ((self.end - self._origin) & -self._size)
+        self._buffer.seek(self.end - self.shift)
+        self.end += self._buffer.write(data)
+        self.near = max(self.near, self.end - self._size)
+        self.ring = self._buffer.getvalue()
+
+    def at_hand(self, source: i64) -> bool:
+        block = source >> BLOCK_BITS
+        return source >= self.near or self._numbers[block & (_BLOCKS - 1)] == block
+
+    def allows(self, position: i64, link: i64) -> bool:
+        source = position - link if link > 0 else -link - position
+        return self.floor <= source < position and position - source <= self.reach
+
+    def locate(self, source: i64) -> tuple[bytes, i64]:
+        """Return bytes that hold a position, and the position of their first."""
+        if source >= self.near:
+            return self.ring, self.shift if source >= self.shift else self.shift - self._size
+        block = source >> BLOCK_BITS
+        slot = block & (_BLOCKS - 1)
+        if self._numbers[slot] != block:
+            self._blocks[slot] = self.read(block << BLOCK_BITS, (block + 1) << BLOCK_BITS)
+            self._numbers[slot] = block
+            self.loads += 1
+        return self._blocks[slot], block << BLOCK_BITS
+
+    def ahead(self, position: i64, link: i64, limit: i64) -> i64:
+        """Return where a copy that is allowed at `position` must end, at `limit` at the latest."""
+        if link < 0:
+            limit = min(limit, min(-link - self.floor, (self.reach - link) >> 1) + 1)
+        while position < limit:
+            source = position - link if link > 0 else -link - position
+            data, base = self.locate(source)
+            if link > 0:
+                most = min(limit - position, base + len(data) - source)
+                count = same_after(self.ring, position - self.shift, data, source - base, most)
+            else:
+                most = min(limit - position, source + 1 - self._lowest(source, base))
+                count = mirrored(self.ring, position - self.shift, data, source - base, most)
+            position += count
+            if count < most:
+                break
+        return position
+
+    def behind(self, position: i64, link: i64, limit: i64) -> i64:
+        """Return how far back, down to `limit`, such a copy can start."""
+        limit = max(limit, self.floor + link if link > 0 else (-link >> 1) + 1)
+        while position > limit:
+            source = position - 1 - link if link > 0 else 1 - link - position
+            data, base = self.locate(source)
+            if link > 0:
+                most = min(position - limit, source + 1 - self._lowest(source, base))
+                count = same_before(self.ring, position - self.shift, data, source + 1 - base, most)
+            else:
+                most = min(position - limit, base + len(data) - source)
+                count = mirrored(data, source - base, self.ring, position - 1 - self.shift, most)
+            position -= count
+            if count < most:
+                break
+        return position
+
+    def resumption(self, position: i64, link: i64, last: i64) -> i64:
+        """Return the first position up to `last` where 8 bytes at hand match under a link, or -1."""
+        source = position - link if link > 0 else -link - position
+        if not self.allows(position, link) or not self.at_hand(source):
+            return -1
+        data, base = self.locate(source)
+        ring, shift = self.ring, self.shift
+        if link > 0:
+            for at in range(position, min(last, base + len(data) + link - 8) + 1):
+                if read_i64_le(ring, at - shift) == read_i64_le(data, at - link - base):
+                    return at
+        else:
+            lowest = max(self.floor, self._lowest(source, base))
+            for at in range(position, min(last, -link - lowest - 7) + 1):
+                if mirrored(ring, at - shift, data, -link - at - base, 8) == 8:
+                    return at
+        return -1
+
+    def _lowest(self, source: i64, base: i64) -> i64:
+        return max(base, self.near) if source >= self.near else base

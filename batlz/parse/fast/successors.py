@@ -1,0 +1,66 @@
+"""Where old text was copied to last, so that a new version can be compared with the one before it.
+
+Contexts lead to the oldest version. Copies from that would pay again for every edit made since.
+"""
+
+from typing import Final, final
+
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
+from batlz.parse.fast.parsed import Parsed
+
+LONG_COPY: Final = 256
+
+_BLOCK_BITS: Final = 14
+_MIDDLE: Final = 1 << 13
+_NEIGHBOURS: Final = 16
+_MOST_STEPS: Final = 256
+
+
+@final
+class Successors:
+    """For each block, the distance of the latest long copy that read its middle."""
+
+    def __init__(self) -> None:
+        self._distances = vec[i64]()
+        self._first: i64 = 0
+
+    def learn(self, parsed: Parsed, first: i64) -> None:
+        """Take the phrases from `first` on."""
+        if (parsed.floor >> _BLOCK_BITS) - self._first > len(self._distances) >> 1:
+            self._distances = self._distances[(parsed.floor >> _BLOCK_BITS) - self._first :]
+            self._first = parsed.floor >> _BLOCK_BITS
+        for phrase in range(first, parsed.count):
+            start, end, link = parsed.start(phrase), parsed.end(phrase), parsed.link(phrase)
+            if LONG_COPY <= end - start <= link:
+                low = max(0, ((start - link + _MIDDLE - 1) >> _BLOCK_BITS) - self._first)
+                high = ((end - link + _MIDDLE - 1) >> _BLOCK_BITS) - self._first
+                while len(self._distances) < high:
+                    self._distances = append(self._distances, 0)
+                for block in range(low, high):
+                    self._distances[block] = link
+
+    def newest(self, parsed: Parsed, source: i64) -> i64:
+        """Return the latest position that is known to be a copy of this one, or else itself."""
+        for _ in range(_MOST_STEPS):
+            block = (source >> _BLOCK_BITS) - self._first
+            if not 0 <= block < len(self._distances) or not self._distances[block]:
+                break
+            later = _copy_near(parsed, source, source + self._distances[block])
+            if later < 0:
+                break
+            source = later
+        return source
+
+
+def _copy_near(parsed: Parsed, source: i64, guess: i64) -> i64:
+    """Edits may lie between a position and the middle of its block, so try the phrases around the guess."""
+    middle = parsed.find(max(guess, parsed.floor))
+    for step in range(2 * _NEIGHBOURS):
+        phrase = middle + (step >> 1) if step & 1 == 0 else middle - 1 - (step >> 1)
+        if 0 < phrase < parsed.count and parsed.link(phrase) > 0:
+            position = source + parsed.link(phrase)
+            if parsed.start(phrase) <= position < parsed.end(phrase):
+                return position
+    return -1
