@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from batlz.reading.offsets import OffsetReader
@@ -39,11 +40,17 @@ class TextRange(OffsetReader):
 
         return Lines(self._stored, *self._bounds)
 
-    @cached_property
+    @property
     def fasta(self) -> Fasta:
+        """Return a handle. All share one index, and closing one closes no other."""
+        return self._new_fasta()
+
+    @cached_property
+    def _new_fasta(self) -> Callable[[], Fasta]:
+        from batlz.reading.record_index import RecordIndex
         from batlz.reading.sequences import Fasta
 
-        return Fasta(self._stored, *self._bounds)
+        return partial(Fasta, self._stored, *self._bounds, RecordIndex(self._stored, *self._bounds))
 
     def __bytes__(self) -> bytes:
         return self.read(0, len(self))

@@ -158,3 +158,15 @@ def test_a_fetch_by_name_loads_little():
     )
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.split()
     assert set(loaded) <= {b"batlz.reading.sequences", b"batlz.reading.record_index"}
+
+
+def test_closing_one_handle_leaves_the_others_usable():
+    with batlz.open("a.batlz", "w") as writer:
+        writer.add("m", b">a\nACGT\n")
+    with batlz.open("a.batlz") as reader:
+        for view in (reader, reader.members["m"]):
+            with view.fasta as outer:
+                with view.fasta as inner:
+                    assert inner["a"] == "ACGT"
+                assert inner.closed and outer["a"] == "ACGT"
+            assert outer.closed and view.fasta["a"] == "ACGT"
