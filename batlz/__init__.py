@@ -14,6 +14,7 @@ from batlz.version import VERSION as __version__
 if TYPE_CHECKING:
     from batlz.conversion.converting import convert
     from batlz.conversion.merging import merge
+    from batlz.conversion.recompressing import recompress
     from batlz.integrations.dask_bags import to_bag
     from batlz.parse.phrases import Phrases
     from batlz.writing.writer import Writer
@@ -34,6 +35,7 @@ __all__ = [
     "factorize",
     "merge",
     "open",
+    "recompress",
     "to_bag",
 ]
 
@@ -55,6 +57,7 @@ _LAZY = {
     "Writer": "batlz.writing.writer",
     "convert": "batlz.conversion.converting",
     "merge": "batlz.conversion.merging",
+    "recompress": "batlz.conversion.recompressing",
     "to_bag": "batlz.integrations.dask_bags",
 }
 

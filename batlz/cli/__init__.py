@@ -30,6 +30,7 @@ COMMANDS: Final = {
     "info": "describe a file",
     "verify": "check every byte of a file",
     "merge": "join batlz files without parsing them again",
+    "recompress": "write a batlz file again, with the same content and other settings",
     "sweep": "try parsers over a range of c, to choose them for your data",
 }
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.reading.reader import Reader
 from batlz.reading.text_range import TextRange
-from batlz.settings import as_size
+from batlz.settings import DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, LEVELS, PARSERS, as_size
 from batlz.storage.local import spool
 from batlz.support.locations import naming
 from batlz.support.names import plain_name
@@ -39,6 +39,59 @@ def add_output(parser: argparse.ArgumentParser, help_text: str, required: bool, 
     parser.add_argument("-o", "--output", metavar=metavar, required=required, help=help_text)
     parser.add_argument("-f", "--force", action="store_true", help="overwrite what exists")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only errors and warnings")
+
+
+def add_settings(group: argparse._ActionsContainer, usual_c: str, usual_parser: str) -> None:
+    add = group.add_argument
+    add(
+        "-c",
+        metavar="N",
+        type=chain_bound,
+        default=DEFAULT,
+        help=f"the most hops for any byte, or none (default: {usual_c})",
+    )
+    add(
+        "-l",
+        "--level",
+        metavar="N",
+        type=int,
+        choices=LEVELS,
+        default=DEFAULT_LEVEL,
+        help="1 is quickest and 9 smallest (default: %(default)s)",
+    )
+    add(
+        "--parser",
+        metavar="P",
+        choices=PARSERS,
+        default=DEFAULT,
+        help=f"one of %(choices)s (default: {usual_parser})",
+    )
+    add(
+        "--window",
+        metavar="SIZE",
+        type=size,
+        default=DEFAULT_WINDOW,
+        help="copy from at most this far back; a small window saves memory "
+        "(default: any distance with the fast parser, 1G with the others)",
+    )
+
+
+def add_metadata(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--metadata",
+        metavar="KEY=VALUE",
+        type=_pair,
+        action="append",
+        default=[],
+        help="store a note; may be repeated",
+    )
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key, value
 
 
 @contextmanager

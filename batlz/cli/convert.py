@@ -11,7 +11,7 @@ import batlz
 from batlz.cli import arguments
 from batlz.cli.display import progress_bar, summarise
 from batlz.conversion.inputs.path_lists import listed_paths
-from batlz.settings import DEFAULT, DEFAULT_C, DEFAULT_LEVEL, DEFAULT_WINDOW, LEVELS, PARSERS
+from batlz.settings import DEFAULT_C
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,32 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--append", action="store_true", help="add to OUT, keeping its c; create it if it is missing")
 
-    add = parser.add_argument_group("size and speed").add_argument
-    add(
-        "-c",
-        metavar="N",
-        type=arguments.chain_bound,
-        default=DEFAULT,
-        help=f"the most hops for any byte, or none (default: {DEFAULT_C})",
-    )
-    add(
-        "-l",
-        "--level",
-        metavar="N",
-        type=int,
-        choices=LEVELS,
-        default=DEFAULT_LEVEL,
-        help="1 is quickest and 9 smallest (default: %(default)s)",
-    )
-    add("--parser", metavar="P", choices=PARSERS, default=DEFAULT, help="one of %(choices)s (default: fast)")
-    add(
-        "--window",
-        metavar="SIZE",
-        type=arguments.size,
-        default=DEFAULT_WINDOW,
-        help="how far back a copy may reach, which bounds memory "
-        "(default: any distance; 1G for the paper's parsers)",
-    )
+    group = parser.add_argument_group("size and speed")
+    arguments.add_settings(group, str(DEFAULT_C), "fast")
+    add = group.add_argument
     add(
         "-j",
         "--jobs",
@@ -59,10 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--segment-size",
         metavar="SIZE",
         type=arguments.size,
-        help="with --jobs (default: the input divided by N, from 16M up to the window; for a stream, 128M)",
+        help="with --jobs (default: the input divided by N, from 16M up to --window or 1G; "
+        "for a stream, 128M)",
     )
 
-    add = parser.add_argument_group("content").add_argument
+    group = parser.add_argument_group("content")
+    add = group.add_argument
     add("--lines", action="store_true", help="store a line index")
     add(
         "--no-unpack",
@@ -72,14 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--no-fasta", dest="fasta", action="store_false", help="leave FASTA line wrapping in the parse")
     add("--no-members", dest="members", action="store_false", help="store the bytes alone, without names")
-    add(
-        "--metadata",
-        metavar="KEY=VALUE",
-        type=_pair,
-        action="append",
-        default=[],
-        help="store a note; may be repeated",
-    )
+    arguments.add_metadata(group)
     add(
         "--unpack-all",
         action="store_true",
@@ -143,10 +115,3 @@ def _default_output(inputs: list[str]) -> str:
     if os.path.basename(path) in ("", ".", ".."):
         raise ValueError("name the output with -o")
     return path + ".batlz"
-
-
-def _pair(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not (key and equals):
-        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
-    return key, value

@@ -26,6 +26,7 @@ class Documents:
 
     def __init__(self, sections: Sections, find_fasta: bool) -> None:
         self.find_fasta = find_fasta
+        self.sure_of_fasta = False  # Take the next documents for FASTA without looking at them.
         self.old_text: Text | None = None  # What is being appended to.
         self._sections = sections
         # The first bytes wait until there are enough to tell whether they are FASTA.
@@ -85,10 +86,10 @@ class Documents:
 
     def _begin(self, sample: bytes) -> None:
         self._begun = True
-        if self.find_fasta:
+        if self.find_fasta or self.sure_of_fasta:
             sections, record, old_text = self._sections, self._open_record, self.old_text
             goes_on = record and old_text and not starts_with_header(sample) and looks_like_sequences(sample)
-            if goes_on or is_fasta(sample):
+            if goes_on or self.sure_of_fasta or is_fasta(sample):
                 start = sections.length - len(sample)
                 self._unwrapper = Unwrapper(sections.layout, sections.records, start, sections.parsed_length)
                 self._unmasker = Unmasker(sections.case, sections.parsed_length)

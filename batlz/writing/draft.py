@@ -7,14 +7,13 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from typing import IO, Any, cast
 
-from batlz.errors import BatlzError
 from batlz.format.metadata import checked_metadata
 from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.settings import Options
 from batlz.support.files import identity
 from batlz.support.locations import is_url, naming, shown
 from batlz.support.names import PathName
-from batlz.writing.append_lock import AppendLock
+from batlz.writing.claim import Claim
 from batlz.writing.encoder import Encoder
 from batlz.writing.output import Output, open_output
 
@@ -31,9 +30,8 @@ class Draft:
     ) -> None:
         self._cleanup = ExitStack()
         self._old: OpenFile | None = None
-        self._appending: tuple[str, object] | None = None
+        self._claim: Claim | None = None
         self._process = os.getpid()
-        self._lock_path: str | None = None
         self.settings = options.checked()
         notes = checked_metadata({} if metadata is None else metadata)
         path = _local_path(file, mode)
@@ -58,10 +56,8 @@ class Draft:
     def _open_old(self, path: str) -> OpenFile | None:
         if os.path.exists(path) and not os.path.isfile(path):
             raise ValueError(f"{path}: only a regular file can be appended to")
-        lock = AppendLock(path)
-        self._cleanup.callback(lock.release)
-        self._lock_path = lock.path
-        self._appending = os.path.realpath(path), _version(path)
+        self._claim = Claim(path, "appended")
+        self._cleanup.callback(self._claim.release)
         # An empty file is what `touch` or a temporary file leaves, and holds nothing to lose.
         if not os.path.exists(path) or os.path.getsize(path) == 0:
             return None
@@ -77,18 +73,17 @@ class Draft:
     def identities(self) -> set[tuple[int, int]]:
         """Return the device and inode of the target and of the files that writing it makes."""
         found = self._output.identities()
-        if self._lock_path:
+        if self._claim:
             with suppress(OSError):
-                found.add(identity(os.stat(self._lock_path)))
+                found.add(identity(os.stat(self._claim.lock_path)))
         return found
 
-    def commit(self) -> dict[str, Any]:
+    def commit(self, claim: Claim | None = None) -> dict[str, Any]:
+        """`claim` is one that the caller has on the target."""
         try:
             info = self.encoder.finish()
-            if self._appending and _version(self._appending[0]) != self._appending[1]:
-                raise BatlzError(
-                    f"{self._appending[0]}: another program replaced it, so nothing was appended"
-                )
+            if claim := claim or self._claim:
+                claim.check()
             self._close_old()  # Windows refuses to replace a file that is open.
             self._output.commit()
         finally:
@@ -112,11 +107,4 @@ def _local_path(file: PathName | IO[bytes], mode: str) -> str | None:
         raise TypeError(f"expected a path or a binary file object, not {type(file).__name__}")
     if mode == "a":
         raise ValueError("appending needs a path, not a file object")
-    return None
-
-
-def _version(path: str) -> object:
-    with suppress(FileNotFoundError):
-        status = os.stat(path)
-        return identity(status), status.st_size, status.st_mtime_ns
     return None

@@ -45,6 +45,15 @@ class Encoder:
     def length(self) -> int:
         return self._sections.length
 
+    @property
+    def checksum(self) -> int:
+        """Of the documents that have ended."""
+        return self._sections.checksum
+
+    @property
+    def records(self) -> int:
+        return self._sections.records.count
+
     def write(self, data: bytes | memoryview) -> None:
         for start in range(0, len(data), READ_SIZE):
             self._parse(self.documents.feed(data[start : start + READ_SIZE]))

@@ -13,11 +13,15 @@ from batlz.writing.sections import Sections
 
 def join(sections: Sections, documents: Documents, stored: OpenFile, prefix: bytes) -> None:
     documents.close_record()
-    for name in stored.directory.sections.keys() - SECTIONS.keys():
-        raise UnsupportedFormatError(f"the section {name!r} would be lost: that needs a newer batlz")
+    refuse_unknown_sections(stored)
     _copy_tables(sections, documents, stored, prefix)
     sections.copy_text(stored)
     sections.metadata.update(read_metadata(stored.section("metadata")))
+
+
+def refuse_unknown_sections(stored: OpenFile) -> None:
+    for name in stored.directory.sections.keys() - SECTIONS.keys():
+        raise UnsupportedFormatError(f"the section {name!r} would be lost: that needs a newer batlz")
 
 
 def _copy_tables(sections: Sections, documents: Documents, stored: OpenFile, prefix: bytes) -> None:

@@ -1,0 +1,110 @@
+"""`recompress`: a batlz file to another with the same content, under other settings."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack, closing, suppress
+from typing import IO, Any, Final, TypeGuard
+
+from batlz.conversion.rewriting import rewrite
+from batlz.format.metadata import checked_metadata
+from batlz.reading.open_file import Access, OpenFile, open_file
+from batlz.settings import DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, PARSERS, Default, Options
+from batlz.storage.local import spool
+from batlz.support.binary import check_binary
+from batlz.support.files import identity
+from batlz.support.locations import naming
+from batlz.support.names import PathName
+from batlz.support.progress import Progress, Tally
+from batlz.writing.claim import Claim
+from batlz.writing.draft import Draft
+from batlz.writing.output import standard_output
+from batlz.writing.parser_setup import check_fits
+
+_CACHE_SIZE: Final = 128 << 20
+
+
+def recompress(
+    file: PathName | IO[bytes],
+    output: PathName | IO[bytes],
+    *,
+    c: int | Default | None = DEFAULT,
+    parser: str | Default = DEFAULT,
+    level: int = DEFAULT_LEVEL,
+    window: int | str = DEFAULT_WINDOW,
+    lines: bool = False,
+    metadata: Mapping[str, Any] | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Write the text, members, metadata and indexes of a batlz file again, and return the result's `info`.
+
+    It keeps the file's `c` and `parser` unless others are given. A file does not record its `level` and
+    `window`. `lines` adds a line index, and `metadata` adds to the file's. An existing output needs `force`,
+    and may be the file itself. "-" is standard input or output. `progress` is told of the text's bytes.
+    """
+    given = Options(c, parser, level, window, lines)
+    given.checked()
+    notes = checked_metadata({} if metadata is None else metadata)
+    output = standard_output(output)
+    access = Access(_CACHE_SIZE, False, dict(storage_options) if storage_options else None)
+    with ExitStack() as cleanup:
+        claim = None
+        if force and _is_path(file) and _is_path(output) and _same_place(file, output):
+            claim = Claim(os.fsdecode(output), "recompressed")  # An append meanwhile would be lost.
+            cleanup.callback(claim.release)
+        with naming(_name(file)), closing(_opened(file, access)) as stored:
+            _refuse_own_file(file, output)
+            options = _like(stored, given)
+            check_fits(options.checked(), stored.text.resolver.length)
+            draft = Draft(output, "w" if force else "x", options, None)
+            cleanup.callback(draft.discard)
+            rewrite(stored, draft.encoder, Tally(progress, stored.text.length))
+        draft.encoder.add_metadata(notes)
+        return draft.commit(claim)
+
+
+def _like(stored: OpenFile, given: Options) -> Options:
+    """Fill in what was not given from the stored file."""
+    summary, c, parser = stored.summary, given.c, given.parser
+    if c is DEFAULT:
+        c = summary.c if summary.bounded else None
+    if parser is DEFAULT:
+        # A merged file may name no parser, and `lz` can keep no bound.
+        usable = summary.parser in PARSERS and (summary.parser != "lz" or c is None)
+        parser = summary.parser if usable else "fast"
+    return given._replace(c=c, parser=parser, lines=given.lines or bool(stored.newlines.span))
+
+
+def _opened(file: PathName | IO[bytes], access: Access) -> OpenFile:
+    source: Any = sys.stdin.buffer if file == "-" else file
+    if file == "-" or (hasattr(source, "seekable") and not source.seekable()):
+        check_binary(source)
+        return OpenFile(spool(source), access)
+    return open_file(file, access)
+
+
+def _is_path(file: object) -> TypeGuard[PathName]:
+    return isinstance(file, str | bytes | os.PathLike)
+
+
+def _name(file: PathName | IO[bytes]) -> str:
+    return "standard input" if file == "-" else os.fsdecode(file) if _is_path(file) else "a file object"
+
+
+def _same_place(file: PathName, output: PathName) -> bool:
+    return os.path.realpath(os.fsdecode(file)) == os.path.realpath(os.fsdecode(output))
+
+
+def _refuse_own_file(file: Any, output: Any) -> None:
+    """A path is replaced in one step, but a file object would be overwritten while it is being read."""
+    same = file is output and not _is_path(output)
+    with suppress(OSError, AttributeError, ValueError):
+        read, written = os.stat(file if _is_path(file) else file.fileno()), os.fstat(output.fileno())
+        same = same or (stat.S_ISREG(read.st_mode) and identity(read) == identity(written))
+    if same:
+        raise ValueError("the output is open on the file that is being read: give its path to replace it")

@@ -1,0 +1,74 @@
+"""Giving all that a stored file holds to a new encoder.
+
+FASTA is not recognised anew. Which records a file lists depends on how it was written, appended to and
+merged, so its own records say where the documents are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Final
+
+from batlz.errors import CorruptFileError
+from batlz.format.member_rows import checked_kind
+from batlz.format.metadata import read_metadata
+from batlz.reading.open_file import OpenFile
+from batlz.support.progress import Tally
+from batlz.writing.encoder import Encoder
+from batlz.writing.joining import refuse_unknown_sections
+
+# The new file does not need their pages, but damage in one should not pass without a word.
+_DERIVED: Final = ("dictionaries", "anchors", "lines", "members.names", "extras.names", "records.names")
+
+
+def rewrite(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
+    refuse_unknown_sections(stored)
+    for name in _DERIVED:
+        tree = stored.section(name)
+        for ref, _ in tree.walk():
+            tree.stored(ref)
+    encoder.add_metadata(read_metadata(stored.section("metadata")))
+    for table in (stored.members, stored.extras):
+        for row in table.rows(0, table.count):
+            checked_kind(row)
+            encoder.add_member(row)
+    _write_text(stored, encoder, tally)
+    if encoder.checksum != stored.summary.checksum:
+        raise CorruptFileError("the text fails its checksum, although every page passes its own")
+    if encoder.records != stored.records.count:
+        raise CorruptFileError("the list of FASTA records does not agree with the headers in the text")
+
+
+def _write_text(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
+    documents, edges = encoder.documents, _edges(stored)
+    documents.find_fasta = False
+    edge, is_record = next(edges)
+    before = 0
+    for chunk in stored.text.chunks(0, stored.text.length):
+        start, written = encoder.length, 0
+        while (at := edge - start) < len(chunk):
+            # Records go on in one document, unless one ends without a line end, as a member may.
+            if not (is_record and documents.sure_of_fasta and (chunk[at - 1] if at else before) in b"\r\n"):
+                encoder.write(chunk[written:at])
+                encoder.end_document()
+                documents.sure_of_fasta, written = is_record, at
+            edge, is_record = next(edges)
+        encoder.write(chunk[written:])
+        before = chunk[-1]
+        tally.advance(len(chunk))
+    encoder.end_document()
+
+
+def _edges(stored: OpenFile) -> Iterator[tuple[int, bool]]:
+    """Yield where each record and each stretch after one starts, and whether it is a record. Then the end."""
+    end = 0
+    for row in stored.records.rows(0, stored.records.count):
+        start, size = row.numbers[:2]
+        if start < end:
+            raise CorruptFileError(f"the FASTA record {row.name!r} starts before the one before it ends")
+        if start > end:
+            yield end, False
+        yield start, True
+        end = start + size
+    yield end, False
+    yield stored.text.length, False
