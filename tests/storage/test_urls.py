@@ -105,7 +105,7 @@ def test_a_file_url_may_have_escapes():
 def test_an_ftp_url_may_have_escapes_in_its_password(monkeypatch):
     def log_in(self):
         self.ftp = ftplib.FTP()  # It is never connected.
-        if (self.host, self.username, self.password) != ("127.0.0.1", "me", "p@ss"):
+        if (self.host, *self.cred[:2]) != ("127.0.0.1", "me", "p@ss"):
             raise ftplib.error_perm("530 no")
 
     monkeypatch.setattr(FTPFileSystem, "_connect", log_in)
