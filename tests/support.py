@@ -53,6 +53,24 @@ def genomes(count=20, size=3000, seed=1):
     return {f"seq{number}": sequence for number, sequence in enumerate(sequences)}
 
 
+def bases(rng, size):
+    return rng.randbytes(size).translate(b"ACGT" * 64)
+
+
+def other_strand(sequence):
+    return sequence[::-1].translate(bytes.maketrans(b"ACGTacgt", b"TGCAtgca"))
+
+
+def soft_masked(rng, sequence, shortest=20, longest=600):
+    """Return the sequence in stretches of upper and lower case, and how often the case changes."""
+    parts, at = [], 0
+    while at < len(sequence):
+        part = sequence[at : at + rng.randint(shortest, longest)]
+        parts.append(part.lower() if len(parts) % 2 else part)
+        at += len(part)
+    return b"".join(parts), len(parts) - 1
+
+
 def fasta_text(records, width=60, end=b"\n"):
     lines = []
     for name, sequence in records.items():

@@ -18,9 +18,10 @@ import zstandard
 MAX_TOTAL, MAX_PAGE, MAX_ITEMS = 2**55, 2**24, 65536
 ENTRY = ("start", "size", "other", "other", "other")
 TABLES = {"members": ENTRY, "extras": ENTRY, "records": ("start", "size", "start", "size")}
-KNOWN = {"phrases", "explicit", "dictionaries", "layout", "lines", "metadata"}
+KNOWN = {"phrases", "phrases.2", "explicit", "dictionaries", "case", "layout", "lines", "metadata", "anchors"}
 KNOWN |= {*TABLES, *(f"{table}.names" for table in TABLES)}
 KINDS = {0o100000: "file", 0o040000: "folder", 0o120000: "link"}
+COMPLEMENTS = bytes.maketrans(b"ATCGRYKMBVDHatcgrykmbvdh", b"TAGCYRMKVBHDtagcyrmkvbhd")
 
 
 class Refused(Exception):
@@ -66,6 +67,23 @@ class Cursor:
         check(least <= number <= MAX_ITEMS, f"a page claims {number} entries")
         return number
 
+    def fields(self, count: int, width: int) -> list[int]:
+        data = self.take((count * width + 7) // 8)
+        bits, mask = [i * width for i in range(count)], (1 << width) - 1
+        return [int.from_bytes(data[bit // 8 : bit // 8 + 9], "little") >> bit % 8 & mask for bit in bits]
+
+    def sequence(self, count: int, last: int) -> list[int]:
+        """Take an Elias-Fano sequence."""
+        if last == 0:
+            return [0] * count
+        width = max(0, (last // count).bit_length() - 1)
+        lows, bits = self.fields(count, width), self.fields(count + (last >> width), 1)
+        ones = [place for place, bit in enumerate(bits) if bit]
+        check(len(ones) == count, "a sequence has too many numbers, or too few")
+        numbers = [(ones[i] - i << width) + lows[i] for i in range(count)]
+        check(numbers == sorted(numbers) and numbers[-1] == last, "a sequence falls, or has another end")
+        return numbers
+
     def name(self) -> str:
         name = self.take(self.unsigned(8))
         check(re.fullmatch(rb"[!-~]+", name), "a name in the directory is not printable")
@@ -89,6 +107,23 @@ class Cursor:
         streams = [Cursor(content.take(size)) for size in sizes]
         used_up(content)
         return streams
+
+
+class RawBits:
+    def __init__(self, page: Cursor) -> None:
+        self.raw = Cursor(page.take(page.varint()))
+        self.bits = self.held = 0
+
+    def number(self, stream: Cursor) -> int:
+        symbol = stream.unsigned(8)
+        if symbol < 16:
+            return symbol
+        check(symbol <= 223, "a number's symbol is above 223")
+        width = symbol // 4 - 2
+        while self.held < width:
+            self.bits, self.held = self.bits | self.raw.unsigned(8) << self.held, self.held + 8
+        low, self.bits, self.held = self.bits & (1 << width) - 1, self.bits >> width, self.held - width
+        return ((4 + symbol % 4) << width) + low
 
 
 def used_up(*cursors: Cursor) -> None:
@@ -125,7 +160,8 @@ class Container:
         directory = Cursor(data[offset:-20])
         self.length, self.c, self.phrases, self.segments = (directory.unsigned(64) for _ in range(4))
         check(max(self.length, self.segments) <= MAX_TOTAL and self.c < 2**63, "a total or c is too large")
-        self.checksum, self.bounded = directory.unsigned(32), not directory.unsigned(8) & 1
+        self.checksum, self.flags = directory.unsigned(32), directory.unsigned(8)
+        self.bounded = not self.flags & 1
         count, self.parser = directory.unsigned(8), directory.name()
         self.data, self.ends = data, {0: 12}  # where each page ends, by its offset
         self.sections: dict[str, list[Page]] = {}
@@ -138,6 +174,8 @@ class Container:
             entry = [directory.unsigned(bits) for bits in (64, 64, 64, 32, 32)]
             self.sections[name], self.heights[name] = list(self.walk(height, 0, offset, entry)), height
         used_up(directory)
+        check(not {"phrases", "phrases.2"} <= set(self.sections), "there are two sections of phrases")
+        self.phrase_section = "phrases" if "phrases" in self.sections else "phrases.2"
 
         at = 0
         while at in self.ends:
@@ -170,7 +208,7 @@ class Container:
         pages = self.sections.get(name, [])
         if span is not None and (pages or not optional):
             check(sum(page.span for page in pages) == span, f"the span of {name} is not {span}")
-        if name not in ("phrases", "layout", "lines"):
+        if name not in ("phrases", "phrases.2", "layout", "lines"):
             check(not any(page.second for page in pages), f"{name} has a second measure")
         return pages
 
@@ -182,92 +220,199 @@ class Container:
 
 
 class Phrase(NamedTuple):
-    source: int
+    link: int  # 0 without a copy
     length: int
     run: int
 
 
-def phrases_of(page: Page) -> list[Phrase]:
-    raw = Cursor(page.body.take(page.body.varint()))
+def coded_phrases(page: Page, may_reverse: bool) -> list[Phrase]:
+    bits = RawBits(page.body)
     modes, runs, lengths, distances, details = page.body.streams(5)
     check(modes.left() <= MAX_ITEMS, "a page has too many phrases")
-    bits = held = 0
-
-    def number(stream: Cursor) -> int:
-        nonlocal bits, held
-        symbol = stream.unsigned(8)
-        if symbol < 16:
-            return symbol
-        check(symbol <= 223, "a number's symbol is above 223")
-        width = symbol // 4 - 2
-        while held < width:
-            bits, held = bits | raw.unsigned(8) << held, held + 8
-        low, bits, held = bits & (1 << width) - 1, bits >> width, held - width
-        return ((4 + symbol % 4) << width) + low
-
     phrases: list[Phrase] = []
-    recent, start = [0] * 16, page.start
+    recent, starts = [0] * 16, [page.start]
     while modes.left():
-        run, mode = number(runs), modes.unsigned(8)
-        check(mode < 36, f"mode {mode} is unknown")
-        length = distance = 0
+        start, run, mode = starts[-1], bits.number(runs), modes.unsigned(8)
+        check(mode < 36 or (mode == 36 and may_reverse), f"mode {mode} is unknown")
+        length = link = 0
+        removed = -1
         if mode not in (0, 3):
-            length = number(lengths)
+            length = bits.number(lengths)
         if mode == 1:
-            distance = number(distances)
+            link = bits.number(distances)
         elif mode in (2, 3):
-            back = number(details) + 1
-            check(back <= len(phrases) and phrases[-back].length, "a phrase refers to no copy")
-            distance = start - phrases[-back].source
-            length = phrases[-back].length if mode == 3 else length
+            other = len(phrases) - 1 - bits.number(details)
+            check(other >= 0 and phrases[other].link > 0, "a phrase refers to no forward copy")
+            link = start - (starts[other] - phrases[other].link)
+            length = phrases[other].length if mode == 3 else length
+        elif mode == 36:
+            link = bits.number(distances) - 2 * start
+            check(link < 0, f"the reversed copy at {start} is impossible")
+        elif mode % 2:
+            known = recent[(mode - 5) // 2]
+            link = known + unfold(bits.number(details))
+            check((link < 0) == (known < 0), "a correction turns a copy round")
         elif mode:
-            distance = recent[(mode - 4) // 2] + (unfold(number(details)) if mode % 2 else 0)
+            removed = (mode - 4) // 2
+            link = recent[removed]
         if mode:
-            check(length >= 1 and 1 <= distance <= start, f"the copy at {start} is impossible")
-            recent.pop((mode - 4) // 2 if mode >= 4 and mode % 2 == 0 else -1)
-            recent.insert(0, distance)
-        check(length + run, "a phrase is empty")
-        phrases.append(Phrase(start - distance, length, run))
-        start += length + run
-    used_up(raw, runs, lengths, distances, details)
-    totals = start - page.start, sum(phrase.run for phrase in phrases)
-    check(totals == (page.span, page.second), "a page of phrases does not add up")
+            check(length >= 1, f"the copy at {start} is empty")
+            recent.pop(removed)
+            recent.insert(0, link)
+        phrases.append(Phrase(link, length, run))
+        starts.append(start + length + run)
+    used_up(bits.raw, runs, lengths, distances, details)
     return phrases
 
 
+def elias_fano_phrases(page: Page, kind: int) -> list[Phrase]:
+    body, end = page.body, page.start + page.span
+    count, last_start, least_run, last_extra = body.count(), body.varint(), body.varint(), body.varint()
+    check(least_run <= page.second, "the least run is too long")
+    tables = []
+    for _ in range(3):
+        size = body.count(least=0)
+        base, last = body.varint() if size else 0, body.varint() if size > 1 else 0
+        check(base + last <= 2**56, "an entry of a table is too large")
+        tables.append((size, base, last))
+    check(sum(size for size, _, _ in tables) <= count, "the tables are longer than the page")
+    choice_count = body.varint() if kind == 2 else count
+
+    starts, extras = body.sequence(count, last_start), body.sequence(count, last_extra)
+    check(starts[0] == extras[0] == 0, "a sequence does not start at 0")
+    starts = [page.start + start for start in starts] + [end]
+    explicit = [extra + least_run * index for index, extra in enumerate(extras)] + [page.second]
+    entries = [
+        (table, base + number)
+        for table, (size, base, last) in zip(("distances", "sources", "mirrors"), tables, strict=True)
+        for number in body.sequence(size, last)
+    ]
+    changes = body.fields(count, 1) if kind == 2 else [1] * count
+    check(sum(changes) == choice_count, "there is not one choice for each change")
+    choices = iter(body.fields(choice_count, max(0, len(entries) - 1).bit_length()))
+    used_up(body)
+
+    phrases, choice = [], len(entries)
+    for index, start in enumerate(starts[:-1]):
+        choice = next(choices) if changes[index] else choice
+        run = explicit[index + 1] - explicit[index]
+        length, link = starts[index + 1] - start - run, 0
+        check(run >= 0 and length >= 0, "a run does not fit in its phrase")
+        if length:
+            check(choice < len(entries), "a copy has no choice, or one past the tables")
+            table, entry = entries[choice]
+            link = {"distances": entry, "sources": start - (end - entry), "mirrors": entry - 2 * end}[table]
+            check((link < 0) == (table == "mirrors"), f"the copy at {start} is impossible")
+        phrases.append(Phrase(link, length, run))
+    return phrases
+
+
+def phrases_of(file: Container, total: int) -> list[Phrase]:
+    phrases, flags, old = [], 0, file.phrase_section == "phrases"
+    for page in file.pages(file.phrase_section, total):
+        kind = 0 if old else page.body.unsigned(8)
+        check(kind <= 2, f"a page of phrases is of the unknown kind {kind}")
+        flags |= 2 if kind else 4
+        found = elias_fano_phrases(page, kind) if kind else coded_phrases(page, may_reverse=not old)
+        check(all(length + run for _, length, run in found), "a phrase is empty")
+        totals = sum(length + run for _, length, run in found), sum(run for _, _, run in found)
+        check(totals == (page.span, page.second), "a page of phrases does not add up")
+        phrases += found
+    check(len(phrases) == file.phrases, "the number of phrases is wrong")
+    check(old or not phrases or flags == file.flags & 6, "the flags do not tell the kinds of page")
+    return phrases
+
+
+def bases_of(page: Page) -> bytes:
+    body = page.body
+    _, alphabet = body.take(1), body.varint()
+    check(alphabet <= 1 and page.span <= MAX_PAGE, "a page of bases has no alphabet, or is too long")
+    exceptions, room = [], page.span
+    if stored := body.take(body.varint()):
+        gaps, lengths, others = Cursor(stored).streams(3)
+        while gaps.left():
+            gap, (size, repeated) = gaps.varint(), divmod(lengths.varint(), 2)
+            room -= gap + size
+            check(size and room >= 0 and len(exceptions) < MAX_ITEMS, "an exception does not fit")
+            exceptions.append((gap, others.take(1) * size if repeated else others.take(size)))
+        used_up(lengths, others)
+    packed, letters = Cursor(body.packed()), (b"ACGT", b"ACGU")[alphabet]
+    count = page.span - sum(len(exception) for _, exception in exceptions)
+    bases = Cursor(bytes(letters[code] for code in packed.fields(count, 2)))
+    used_up(packed)
+    return b"".join(bases.take(gap) + exception for gap, exception in exceptions) + bases.take(room)
+
+
 def explicit_bytes(file: Container) -> bytes:
-    total = file.second("phrases")
+    total = file.second(file.phrase_section)
     dictionaries = iter(file.pages("dictionaries", total))
     explicit, dictionary, covered = bytearray(), b"", 0
     for page in file.pages("explicit", total):
         while covered <= page.start:
             covering = next(dictionaries)
             dictionary, covered = covering.body.packed(), covered + covering.span
-        explicit += page.body.packed(dictionary)
+        has_bases = page.body.data[0] == 3 and file.phrase_section == "phrases.2"
+        explicit += bases_of(page) if has_bases else page.body.packed(dictionary)
         check(len(explicit) == page.start + page.span, "a page of explicit bytes does not add up")
     for unused in dictionaries:
         unused.body.packed()
     return bytes(explicit)
 
 
+def resolved_bytes(file: Container) -> tuple[bytes, list[int]]:
+    """Return the resolved bytes, and the chain length of each."""
+    phrases = phrases_of(file, file.second("layout") if file.pages("layout") else file.length)
+    explicit, resolved = Cursor(explicit_bytes(file)), bytearray()
+    chains: list[int] = []
+    for link, length, run in phrases:
+        start = len(resolved)
+        if link < 0:
+            source = -link - start
+            check(length - 1 <= source < start, f"the reversed copy at {start} is impossible")
+            resolved += resolved[source - length + 1 : source + 1][::-1].translate(COMPLEMENTS)
+            chains += [chain + 1 for chain in reversed(chains[source - length + 1 : source + 1])]
+        elif length:
+            check(1 <= link <= start, f"the copy at {start} is impossible")
+            source = start - link
+            period = resolved[source : source + length]  # stops short at the copy's start
+            repeats = -(-length // len(period))
+            resolved += (period * repeats)[:length]
+            chains += ([chain + 1 for chain in chains[source : source + length]] * repeats)[:length]
+        resolved += explicit.take(run)
+        chains += [0] * run
+    return bytes(resolved), chains
+
+
+def with_case(file: Container, resolved: bytes) -> bytes:
+    parsed, kinds = bytearray(resolved), bytearray()  # the kind of the entry that covers each byte
+    for page in file.pages("case", len(resolved), optional=True):
+        bits = RawBits(page.body)
+        entries, lengths, distances = page.body.streams(3)
+        check(entries.left() <= MAX_ITEMS, "a page of case has too many entries")
+        while entries.left():
+            start, kind, length = len(kinds), entries.unsigned(8), bits.number(lengths)
+            check(kind <= 2 and 0 < length <= len(resolved) - start, "an entry of case is impossible")
+            lowered = bytes([kind]) * length
+            if kind == 2:
+                distance = bits.number(distances)
+                check(length <= distance <= start, "an entry of case repeats a range that is not before it")
+                lowered = bytes(kinds[start - distance : start - distance + length])
+                check(2 not in lowered, "an entry of case repeats a repeat")
+            for stretch in re.finditer(b"\1+", lowered):
+                first, last = start + stretch.start(), start + stretch.end()
+                parsed[first:last] = resolved[first:last].lower()
+            kinds += bytes([kind]) * length
+        used_up(bits.raw, lengths, distances)
+        check(len(kinds) == page.start + page.span, "a page of case does not add up")
+    return bytes(parsed)
+
+
 def parsed_bytes(file: Container) -> tuple[bytes, int]:
     """Return the parsed bytes, and their longest chain."""
-    total = file.second("layout") if file.pages("layout") else file.length
-    phrases = [phrase for page in file.pages("phrases", total) for phrase in phrases_of(page)]
-    check(len(phrases) == file.phrases, "the number of phrases is wrong")
-    explicit, parsed = Cursor(explicit_bytes(file)), bytearray()
-    chains: list[int] = []
-    for source, length, run in phrases:
-        if length:
-            period = parsed[source : source + length]  # stops short at the copy's start
-            repeats = -(-length // len(period))
-            parsed += (period * repeats)[:length]
-            chains += ([chain + 1 for chain in chains[source : source + length]] * repeats)[:length]
-        parsed += explicit.take(run)
-        chains += [0] * run
+    resolved, chains = resolved_bytes(file)
     longest = max(chains, default=0)
     check(longest <= file.c, f"a chain of {longest} is longer than c")
-    return bytes(parsed), longest
+    return with_case(file, resolved), longest
 
 
 def text_of(file: Container, parsed: bytes) -> tuple[bytes, bytes]:
@@ -301,6 +446,20 @@ def check_lines(file: Container, text: bytes) -> None:
             check(counts.varint() == part.count(b"\n", at, at + block), "lines disagrees with the text")
         check(page.second == part.count(b"\n"), "a page of lines does not add up")
         used_up(counts)
+
+
+def anchors_of(file: Container, total: int) -> list[tuple[int, int]]:
+    """Return the position and key of each anchor. Keys are only hints, so any key is sound."""
+    anchors = []
+    for page in file.pages("anchors", total, optional=True):
+        (gaps, keys), position = page.body.streams(2), page.start
+        check(keys.left() <= 4 * MAX_ITEMS, "a page has too many anchors")
+        while keys.left():
+            position += gaps.varint()
+            check(position < page.start + page.span, "an anchor lies outside its page")
+            anchors.append((position, keys.unsigned(32)))
+        used_up(gaps)
+    return anchors
 
 
 def metadata_of(file: Container) -> dict[str, Any]:
@@ -414,6 +573,7 @@ def decode(data: bytes, max_size: int = 2**28) -> tuple[bytes, dict[str, Any]]:
     return text, {
         **{fact: getattr(file, fact) for fact in facts},
         "longest_chain": longest_chain,
+        "anchors": len(anchors_of(file, len(parsed))),
         "sections": {
             name: {"pages": len(file.sections[name]), "height": h} for name, h in file.heights.items()
         },

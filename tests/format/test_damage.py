@@ -70,7 +70,7 @@ def pages_of(blob, name):
 def test_any_change_at_any_byte(make):
     blob = make()
     sound = batlz.open(io.BytesIO(blob))
-    assert set(sound.info["sections"]) == set(forge.SECTIONS)
+    assert {*sound.info["sections"], "anchors"} == set(forge.WRITTEN_SECTIONS)  # A writer drops so few.
     expected = [read(sound) for read in READS]
     tried = 0
     for damaged in changes(blob):
@@ -88,7 +88,7 @@ def test_any_change_at_any_byte(make):
 
 def test_verify_names_each_damaged_page_and_no_other():
     blob = forge.every_section()
-    for name in forge.SECTIONS:
+    for name in forge.WRITTEN_SECTIONS:
         for ref, _ in open_blob(blob).section(name).walk():
             with pytest.raises(CorruptFileError) as caught:
                 batlz.open(io.BytesIO(flipped(blob, ref.offset))).verify()
@@ -162,7 +162,7 @@ def test_verify_looks_at_the_file_and_not_at_the_cache():
 
 def test_damage_is_not_copied_by_appending_or_merging():
     blob = forge.every_section()
-    for name in "phrases", "explicit", "dictionaries", "layout", "lines", "metadata", "members", "records":
+    for name in [name for name in forge.WRITTEN_SECTIONS if not name.endswith(".names")]:
         Path("a.batlz").write_bytes(damaged := flipped(blob, pages_of(blob, name)[0].offset))
         with pytest.raises(CorruptFileError, match=rf"a\.batlz: .*\({name} "):
             batlz.open("a.batlz", "a")

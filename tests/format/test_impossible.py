@@ -124,14 +124,14 @@ CASES = {
     "section of 4 GiB": ("does not fit", with_entry("lines", size=2**32 - 1)),
     "height 0": ("height", with_entry("lines", height=0)),
     "height 9": ("height", with_entry("lines", height=9)),
-    "wrong height": ("impossible", with_entry("phrases", height=8)),
+    "wrong height": ("impossible", with_entry("phrases.2", height=8)),
     "span of 2^63": ("past its limit", with_entry("members", span=2**63)),
     "second total of 2^63": ("past its limit", with_entry("lines", second=2**63)),
     "unused second measure": ("second measure", with_page("explicit", RAW, 10, 1)),
     "two pages of metadata": ("metadata", PLAIN.replacing({"metadata": [Leaf(b"\0{}", 1)] * 2}).assemble()),
     **{
         f"no {name}": ("does not agree", FULL.replacing({name: []}).assemble())
-        for name in ("phrases", "explicit", "dictionaries", "layout", "members", "records.names")
+        for name in ("phrases.2", "explicit", "dictionaries", "layout", "members", "records.names")
     },
     # Indexes
     "bytes that no page holds": ("nothing checks", PLAIN.assemble(lambda body, _: body.add(b"hidden"))),

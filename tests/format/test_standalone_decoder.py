@@ -61,7 +61,7 @@ def test_levels(level):
 
 def test_many_pages_of_phrases():
     text = prose(random.Random(2), 60_000)
-    assert agree_on(text, parser="lz", c=None)["sections"]["phrases"]["pages"] > 1
+    assert agree_on(text, parser="lz", c=None)["sections"]["phrases.2"]["pages"] > 1
 
 
 def test_dictionaries():
@@ -188,6 +188,5 @@ def test_the_example_in_the_spec():
         assert int(offset) == len(blob)
         blob += bytes.fromhex(row)
     assert agree(blob, b"la" * 20 + b"!\n")["longest_chain"] == 1
-    (page,) = decode.Container(blob).pages("phrases")
-    assert [phrase[1:] for phrase in decode.phrases_of(page)] == [(0, 1), (0, 1), (38, 1), (0, 1)]
+    assert decode.phrases_of(decode.Container(blob), 42) == [(0, 0, 1), (0, 0, 1), (2, 38, 1), (0, 0, 1)]
     batlz.open(io.BytesIO(blob)).verify()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import check_reads, history_text, prose, replay, texts
 
 import batlz
-import batlz.parse.fast
+from batlz.parse.fast import streaming
 from batlz.settings import LEVELS, PARSERS
 
 BOUNDS = st.sampled_from([0, 1, 2, 3, 8, 32, 1000, None])
@@ -61,8 +61,8 @@ def test_copies_go_on_when_their_first_source_has_left_the_window():
 def test_the_window_shrinks_rather_than_hold_too_many_phrases(monkeypatch):
     data = history_text(400, 1000, 8)
     roomy = len(batlz.compress(data, window="64K"))
-    monkeypatch.setattr(batlz.parse.fast, "_FREE_PHRASES", 10)
-    monkeypatch.setattr(batlz.parse.fast, "_BYTES_PER_PHRASE", 5000)
+    monkeypatch.setattr(streaming, "_FREE_PHRASES", 10)
+    monkeypatch.setattr(streaming, "_BYTES_PER_PHRASE", 5000)
     blob = batlz.compress(data, window="64K")
     batlz.open(io.BytesIO(blob)).verify()
     assert batlz.decompress(blob) == data and len(blob) > roomy

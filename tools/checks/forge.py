@@ -27,6 +27,8 @@ from batlz.format.tree import HEADER_SIZE, Section, TreeBuilder
 from batlz.format.varints import put_varint
 from batlz.reading.open_file import open_blob
 
+WRITTEN_SECTIONS = [name for name in SECTIONS if name != "phrases"]
+
 
 class Leaf(NamedTuple):
     """A section's own page, and what its index entry says."""
@@ -133,7 +135,7 @@ def streams(*contents: bytes) -> bytes:
 
 
 def phrase_leaf(phrases: Iterable[tuple[int, int, int]]) -> Leaf:
-    """Each phrase is a distance, a copy's length and a run's length. With (0, 0, run) it has no copy."""
+    """For `phrases`. Each is a distance, a copy's length and a run's length. (0, 0, run) has no copy."""
     bits, (modes, runs, lengths, distances) = BitWriter(), (BytesWriter() for _ in range(4))
     span = second = 0
     for distance, length, run in phrases:
@@ -155,6 +157,12 @@ def layout_leaf(entries: list[tuple[int, int, int, bytes]]) -> Leaf:
     parsed = sum(plain + width * count for plain, width, count, _ in entries)
     spaces = sum(count * len(space) for _, _, count, space in entries)
     return Leaf(varints(len(entries)) + streams(*columns, b"".join(breaks)), parsed + spaces, parsed)
+
+
+def anchors_leaf(anchors: list[tuple[int, int]], span: int) -> Leaf:
+    """Each anchor is a gap and a key."""
+    keys = b"".join(struct.pack("<I", key) for _, key in anchors)
+    return Leaf(streams(varints(*(gap for gap, _ in anchors)), keys), span)
 
 
 def index_page(entries: Iterable[tuple[int, int, int, bytes]]) -> bytes:
@@ -195,15 +203,20 @@ def from_phrases(phrases: list[tuple[int, int, int]], explicit: bytes, checksum:
     return Parts(Summary(leaf.span, c, len(phrases), 1, checksum, True, "fast"), sections)
 
 
-def every_section(c: int | None = 32, parser: str = "greedier") -> bytes:
-    """Return a small sound file, from the writer, that has every kind of section."""
+def every_section(c: int | None = 32, parser: str = "greedier", level: int = 3) -> bytes:
+    """Return a small sound file that has each of WRITTEN_SECTIONS. It is the writer's, with anchors added."""
     output = io.BytesIO()
-    with batlz.open(output, "w", c, parser, lines=True, metadata={"made": ["by", {"forge": 1}]}) as writer:
+    metadata = {"made": ["by", {"forge": 1}]}
+    with batlz.open(output, "w", c, parser, level=level, lines=True, metadata=metadata) as writer:
         writer.add_folder("d", mtime_ns=10**18)
         writer.add("d/a.txt", b"to be or not to be\n" * 4 + b"to be or not\nto see", mtime_ns=5)
-        writer.add("d/b.fa", b">one x\nACGTAC\nGTACGT\nAC\n>two\r\nGGGGGGGGGGGGGGGGGGGG\r\nACGTAC\r\n")
+        writer.add("d/b.fa", b">one x\nACGTAC\nGTACGT\nAC\n>two\r\nGGggggggggggggggggGG\r\nACGTAC\r\n")
         writer.add_link("link", "d/a.txt")
-    return output.getvalue()
+    parts = take_apart(output.getvalue())
+    anchors = anchors_leaf(
+        [(0, 0x1234_5678), (19, 7)], sum(leaf.span for leaf in parts.sections["phrases.2"])
+    )
+    return parts.replacing({"anchors": [anchors]}).assemble()
 
 
 LOG_LINE = b"0123456789abcde\n"

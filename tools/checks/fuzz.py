@@ -14,6 +14,7 @@ import io
 import itertools
 import random
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -26,6 +27,7 @@ sys.path.append(str(Path(__file__).resolve().parent.parent))  # The standalone d
 
 import decode
 import forge
+import forge_pages
 
 import batlz
 from batlz.fasta.regions import parse_region
@@ -43,6 +45,8 @@ from batlz.writing.encoder import Encoder
 _WHOLE: Final = 1 << 14  # A longer text is only sampled, since an input may honestly hold petabytes.
 _FEW: Final = 4
 _EDGES: Final = [2**bits + step for bits in (7, 16, 24, 31, 32, 55, 56, 62, 63) for step in (-1, 0, 1)]
+_PREFIX: Final = b"Pages mean the same after this."
+_PREFIX_FILE: Final = batlz.compress(_PREFIX)
 
 
 # The reader
@@ -64,14 +68,18 @@ def read_everything(blob: bytes) -> bytes | None:
                 use(view)
     if len(reader) > _WHOLE:
         return None
-    # Members of one name are a wrong argument to a merge, whether they come from two files or one.
-    with suppress(batlz.BatlzError, ValueError):
-        batlz.merge([io.BytesIO(blob)], io.BytesIO())
     try:
         reader.verify()
     except batlz.CorruptFileError:
+        # Members of one name are a wrong argument to a merge, whether they come from two files or one.
+        with suppress(batlz.BatlzError, ValueError):
+            if crc32(blob[-20:]) % 4 == 0:  # A merge is the slowest step.
+                batlz.merge([io.BytesIO(blob)], io.BytesIO())
         return None
     text = batlz.decompress(blob)
+    with suppress(batlz.UnsupportedFormatError):
+        batlz.merge([io.BytesIO(_PREFIX_FILE), io.BytesIO(blob)], moved := io.BytesIO())
+        assert batlz.decompress(moved.getvalue()) == _PREFIX + text
     assert [reader.lines[number] for number in range(len(reader.lines))] == io.BytesIO(text).readlines()
     return text
 
@@ -110,10 +118,18 @@ def _compare_readers(blob: bytes) -> None:
 
 def _with_text_checksum(blob: bytes) -> bytes:
     start = int.from_bytes(blob[-20:-12], "little") + 32
+    texts = set()
     with suppress(batlz.BatlzError):
-        checksum = crc32(batlz.decompress(blob, _WHOLE)).to_bytes(4, "little")
-        return forge.mend(blob[:start] + checksum + blob[start + 4 :])
-    return blob
+        texts.add(batlz.decompress(blob, _WHOLE))
+    with suppress(batlz.BatlzError):
+        text = open_blob(blob).text
+        if text.length <= _WHOLE:
+            texts.add(b"".join(text.chunks(0, text.length)))
+    assert len(texts) <= 1, "a short read and a long one disagree"
+    checksum = crc32(texts.pop()).to_bytes(4, "little") if texts else blob[start : start + 4]
+    return (
+        blob if blob.startswith(checksum, start) else forge.mend(blob[:start] + checksum + blob[start + 4 :])
+    )
 
 
 def fuzz_file(data: bytes) -> None:
@@ -137,17 +153,29 @@ def _files() -> list[bytes]:
     merged = io.BytesIO()
     batlz.merge([io.BytesIO(forge.every_section(None, "lz")), io.BytesIO(batlz.compress(words))], merged)
     plain = batlz.compress(words, 2, "greedier")
-    return [forge.every_section(), merged.getvalue(), plain, forge.long_fasta(256), forge.long_fasta(1 << 34)]
+    files = [
+        forge.every_section(),
+        merged.getvalue(),
+        plain,
+        forge.long_fasta(256),
+        forge.long_fasta(1 << 34),
+    ]
+    forged = [forge_pages.every_page(kinds) for kinds in ([0], [1], [2], [1, 0, 2], [2, 1])]
+    forged += [forge_pages.vast_file(kind) for kind in range(3)]
+    return [*files, batlz.compress(words * 3, level=9), *(parts.assemble() for parts in forged)]
 
 
 @cache
 def _pages() -> list[tuple[forge.Parts, str, int]]:
-    return [
-        (parts, name, index)
+    """A page that several files share is taken once."""
+    pages = {
+        (name, leaf): (parts, name, index)
         for parts in map(forge.take_apart, _files())
         for name, leaves in parts.sections.items()
-        for index in range(len(leaves))
-    ]
+        for index, leaf in enumerate(leaves)
+    }
+    assert len(pages) <= 256
+    return list(pages.values())
 
 
 def _page_seeds() -> Iterator[bytes]:
@@ -274,34 +302,45 @@ def run(target: Target, corpus: Path, seconds: int) -> None:
 
 
 def changed(data: bytes, rng: random.Random) -> bytes:
-    """Change a byte, or put in a number at the edge of a limit or of a machine word."""
+    """Make a change or a few: to bits or a byte, or a number at the edge of a limit or of a machine word."""
     result, at, edge = bytearray(data), rng.randrange(len(data)), rng.choice(_EDGES)
-    kind = rng.randrange(3)
+    kind = rng.randrange(6)
     if kind == 0:
         result[at] = rng.choice([0, 1, 2, 10, 62, 223, 255, data[at] ^ 1, rng.randrange(256)])
     elif kind == 1:
         result[at : at + 8] = edge.to_bytes(8, "little")
+    elif kind == 2:
+        result[at] ^= 1 << rng.randrange(8)
+    elif kind == 3:
+        result[at] ^= 3 << rng.randrange(7)  # This can move a number of an Elias-Fano sequence.
+    elif kind == 4:
+        result[at : at + rng.randrange(3)] = rng.randbytes(rng.randint(1, 2))
     else:
         # The stream that holds the number grows, and its size is one of the page's first bytes.
         result[at : at + 1] = forge.varints(min(edge, 2**63 - 1))
         size = rng.randrange(min(len(data), 11))
         result[size] = (result[size] + len(result) - len(data)) % 256
-    return bytes(result)
+    return changed(bytes(result), rng) if rng.random() < 0.3 else bytes(result)
 
 
-def replay(target: Target, corpus: Path, changes: int) -> None:
+def replay(target: Target, corpus: Path, changes: int, seed: int) -> None:
     """Try the seeds, the corpus, and then random changes to them. A failing input is kept in the corpus."""
     inputs = [*target.seeds(), *filter(None, (file.read_bytes() for file in sorted(corpus.iterdir())))]
-    rng = random.Random(1)
-    for data in itertools.chain(inputs, (changed(rng.choice(inputs), rng) for _ in range(changes))):
+    rng = random.Random(seed)
+    failures = 0
+    others = (changed(rng.choice(inputs), rng) for _ in range(changes))
+    for count, data in enumerate(itertools.chain(inputs, others), 1):
         try:
             target.test(data)
         except Exception:
             (path := corpus / f"crash-{crc32(data):08x}").write_bytes(data)
-            print(f"{path} fails:", file=sys.stderr)
-            raise
+            print(f"{path} fails:\n{traceback.format_exc()}", file=sys.stderr)
+            failures += 1
+        if count % 50_000 == 0:
+            print(f"{count} tried", file=sys.stderr)
     build = "compiled" if batlz.COMPILED else "uncompiled"
-    print(f"{len(inputs)} inputs and {changes} changes to them pass on the {build} build")
+    print(f"{failures} of {len(inputs)} inputs and {changes} changes to them fail on the {build} build")
+    sys.exit(bool(failures))
 
 
 def main() -> None:
@@ -311,12 +350,13 @@ def main() -> None:
     parser.add_argument("corpus", type=Path, help="a folder of inputs, which `run` adds to")
     parser.add_argument("--seconds", type=int, default=60, help="how long to run (60)")
     parser.add_argument("--changes", type=int, default=0, help="how many changed inputs to replay too (0)")
+    parser.add_argument("--seed", type=int, default=1, help="for those changes (1)")
     args = parser.parse_args()
     args.corpus.mkdir(parents=True, exist_ok=True)
     if args.action == "run":
         run(TARGETS[args.target], args.corpus, args.seconds)
     else:
-        replay(TARGETS[args.target], args.corpus, args.changes)
+        replay(TARGETS[args.target], args.corpus, args.changes, args.seed)
 
 
 if __name__ == "__main__":
