@@ -181,12 +181,28 @@ def test_the_command_runs_without_the_library():
         assert cause in done.stderr
 
 
-def test_the_example_in_the_spec():
-    example = (ROOT / "spec/FORMAT.md").read_text(encoding="utf-8").partition("\n## Example\n")[2]
+def example(title):
+    """Return the file whose hex dump stands under a heading of the spec."""
+    dump = (
+        (ROOT / "spec/FORMAT.md").read_text(encoding="utf-8").partition(f"\n### {title}\n")[2].split("```")[1]
+    )
     blob = b""
-    for offset, row in re.findall(r"^ *(\d+)  ((?:[0-9A-F]{2} )*[0-9A-F]{2})(?:  |$)", example, re.MULTILINE):
+    for offset, row in re.findall(r"^ *(\d+)  ((?:[0-9A-F]{2} )*[0-9A-F]{2})(?:  |$)", dump, re.MULTILINE):
         assert int(offset) == len(blob)
         blob += bytes.fromhex(row)
-    assert agree(blob, b"la" * 20 + b"!\n")["longest_chain"] == 1
-    assert decode.phrases_of(decode.Container(blob), 42) == [(0, 0, 1), (0, 0, 1), (2, 38, 1), (0, 0, 1)]
     batlz.open(io.BytesIO(blob)).verify()
+    return blob
+
+
+def test_the_elias_fano_example_in_the_spec():
+    blob = example("An Elias-Fano page, bases and case")
+    assert agree(blob, b"GATTACAGATTACNNNNtgtaatCATTACGCGCGCGCGT")["longest_chain"] == 2
+    phrases = [(0, 0, 7), (7, 6, 4), (-23, 6, 1), (23, 5, 1), (2, 8, 1)]
+    assert (len(blob), decode.phrases_of(decode.Container(blob), 39)) == (333, phrases)
+
+
+def test_the_entropy_coded_example_in_the_spec():
+    blob = example("An entropy-coded page, in `phrases`")
+    assert agree(blob, b"la" * 20 + b"!\n")["longest_chain"] == 1
+    phrases = [(0, 0, 1), (0, 0, 1), (2, 38, 1), (0, 0, 1)]
+    assert (len(blob), decode.phrases_of(decode.Container(blob), 42)) == (262, phrases)
