@@ -3,142 +3,215 @@
 Warm reads are at new random offsets, after 20,000 reads of 100 B. Cold reads are opening the file and its
 first 200 reads, with the file in the system's cache; for 1 MiB they are the first 10. Each time is the
 median of the rounds, and in a round all the peers take their turn, so that they meet the same noise.
+
+On small corpora, writing and reading the whole file are timed in the library, and zstd --long has a window
+of 1 GiB. On middle and large ones the commands are timed by the clock, and that window is 2 GiB.
+A FILE in no group is measured as a small corpus if it has at most 512 MiB, and otherwise as a large one.
 """
 
 from __future__ import annotations
 
 import argparse
 import json
-import mmap
-import random
+import shutil
 import tempfile
 from collections import defaultdict
 from pathlib import Path
-from statistics import geometric_mean, median
-from typing import Any
+from statistics import median
 
-from measure import announce, check, figure, in_fresh_process, peak_memory, print_table, time_each, timed
-from peers import Batlz, Bgzip, LongZstd, Peer, PlainMap, SeekableZstd, Xz
-
-import batlz
-from batlz.settings import as_size
+from bench_tables import QUARTER, Corpus, Result, print_corpus, print_summary
+from commands import BLOCK, check_same, content_of, output_of, preload, run, settle
+from measure import (
+    COLD,
+    WARM_UP,
+    Original,
+    announce,
+    in_fresh_process,
+    input_file,
+    peak_memory,
+    positive,
+    timed,
+)
+from peers import Batlz, LongZstd, Peer, SeekableZstd, other_peers
+from zlib_ng.zlib_ng import crc32
 
 SIZES = {"1 B": 1, "100 B": 100, "4 KiB": 4096, "1 MiB": 1 << 20}
-WARM_UP = 20_000
-SEEKABLE, LONG = SeekableZstd(64).name, LongZstd.name
-
-Result = dict[str, float]
-
-
-def compress(peer: Peer, source: Path, target: Path) -> Result:
-    batlz.compress(b"Importing is not part of the time.")
-    seconds, _ = timed(peer.compress, source, target)
-    return {"size": target.stat().st_size, "compress": seconds, "memory": peak_memory()}
+SHORT_SIZES = {label: SIZES[label] for label in ("100 B", "4 KiB")}
+SCALES = ("small", "middle", "large")
+LARGEST_SMALL = 512 << 20  # The library's whole-file read holds the text in memory.
+OPENINGS = 5  # The cold reads of 100 B take milliseconds, so a round has the median of several.
 
 
-def read(peer: Peer, source: Path, target: Path, seed: int) -> Result:
-    with source.open("rb") as file:
-        text = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    rng = random.Random(seed)
+def load_modules(peer: Peer, folder: Path) -> None:
+    """Do each job on a tiny file, so that importing is not part of any time."""
+    source, target = folder / "tiny", folder / "tiny.stored"
+    source.write_bytes(b"Importing is not part of the time.\n" * 100)
+    peer.compress(source, target)
+    peer.decompress(target)
+    if read := peer.open(target):
+        read(0, 100)
 
-    def truth(offset: int, size: int) -> bytes:
-        return text[offset : offset + size]
 
-    def requests(size: int, count: int) -> list[tuple[int, int]]:
-        return [(rng.randrange(max(1, len(text) - size)), size) for _ in range(count)]
+def write_in_library(peer: Peer, source: Path, target: Path) -> Result:
+    load_modules(peer, target.parent)
+    return {"compress": timed(peer.compress, source, target)[0], "memory": peak_memory()}
 
-    result = {}
-    if warm := peer.open(target):
-        for label, size in SIZES.items():
-            opening, cold = timed(peer.open, target)
-            count = 10 if size >= 1 << 20 else 200
-            result[f"cold {label}"] = opening / count + time_each(cold, requests(size, count), truth)
-        time_each(warm, requests(100, WARM_UP), truth)
-        for label, size in SIZES.items():
-            result[f"warm {label}"] = time_each(warm, requests(size, 30 if size >= 1 << 20 else 2000), truth)
-    result["decompress"], whole = timed(peer.decompress, target)
-    check(memoryview(text) == whole, f"{peer.name} on the whole of {source}")
+
+def whole_in_library(peer: Peer, source: Path, target: Path) -> Result:
+    load_modules(peer, target.parent)
+    seconds, text = timed(peer.decompress, target)
+    blocks = (text[at : at + BLOCK] for at in range(0, len(text), BLOCK))
+    check_same(blocks, content_of(source), f"{peer.name} on the whole of {source}")
+    return {"decompress": seconds}
+
+
+def random_reads(peer: Peer, source: Path, target: Path, seed: int, sizes: dict[str, int]) -> Result:
+    load_modules(peer, target.parent)
+    original, result = Original(source, seed), {}
+
+    def cold(size: int) -> float:
+        count = 10 if size >= 1 << 20 else COLD
+        opening, read = timed(peer.open, target)
+        return opening / count + original.time(read, size, count)
+
+    for label, size in sizes.items():
+        result[f"cold {label}"] = median(cold(size) for _ in range(OPENINGS if size == 100 else 1))
+    read = peer.open(target)
+    original.time(read, 100, WARM_UP)
+    for label, size in sizes.items():
+        result[f"warm {label}"] = original.time(read, size, 30 if size >= 1 << 20 else 2000)
     return result
 
 
-def measure(source: Path, peers: list[Peer], rounds: int) -> dict[str, Result]:
-    samples: dict[str, dict[str, list[float]]] = {peer.name: defaultdict(list) for peer in peers}
-    with tempfile.TemporaryDirectory() as folder:
-        for seed in range(rounds):
-            for number, peer in enumerate(peers):
-                target = Path(folder, f"{number}.stored")
-                # The ratios come from the central three. The rest are slow, and are measured once.
-                if seed == 0 or peer.name in ("batlz", SEEKABLE, LONG):
-                    result = in_fresh_process(compress, peer, source, target)
-                    result |= in_fresh_process(read, peer, source, target, seed)
-                    for key, value in result.items():
-                        samples[peer.name][key].append(value)
-    return {name: {key: median(values) for key, values in found.items()} for name, found in samples.items()}
+class Trial:
+    """The measurements of one corpus. Each peer's file stays in `folder` for the later rounds."""
+
+    def __init__(self, source: Path, by_command: bool, folder: Path) -> None:
+        self._source, self._by_command, self._folder = source, by_command, folder
+        self._samples: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+        self._checksums: dict[str, int] = {}
+
+    def file_of(self, peer: Peer) -> Path:
+        return self._folder / f"{peer.name}.stored"
+
+    def _add(self, peer: Peer, result: Result) -> None:
+        for key, value in result.items():
+            self._samples[peer.name][key].append(value)
+
+    def write(self, peer: Peer) -> None:
+        source, target = self._source, self.file_of(peer)
+        target.unlink(missing_ok=True)
+        if self._by_command:
+            usage = run(peer.write_command(source, target))
+            self._add(peer, {"compress": usage.seconds, "memory": usage.memory})
+        else:
+            self._add(peer, in_fresh_process(write_in_library, peer, source, target))
+        settle(target)
+        self._add(peer, {"size": target.stat().st_size})
+        checksum = 0
+        for block in content_of(target):
+            checksum = crc32(block, checksum)
+        # The timed command writes to /dev/null, so its output is checked here, once for each distinct file.
+        if self._by_command and self._checksums.get(peer.name) != checksum:
+            text = output_of(peer.cat_command(target))
+            check_same(text, content_of(source), f"{peer.name} on the whole of {source}")
+            self._checksums[peer.name] = checksum
+
+    def read_whole(self, peer: Peer) -> None:
+        if self._by_command:
+            self._add(peer, {"decompress": run(peer.cat_command(self.file_of(peer))).seconds})
+        else:
+            self._add(peer, in_fresh_process(whole_in_library, peer, self._source, self.file_of(peer)))
+
+    def read(self, peer: Peer, target: Path, seed: int, sizes: dict[str, int]) -> None:
+        if type(peer).open is not Peer.open:
+            self._add(peer, in_fresh_process(random_reads, peer, self._source, target, seed, sizes))
+
+    def results(self) -> dict[str, Result]:
+        samples = self._samples.items()
+        return {name: {key: median(values) for key, values in found.items()} for name, found in samples}
 
 
-def print_file(name: str, length: int, results: dict[str, Result]) -> None:
-    reads = [f"{state} {label}" for state in ("warm", "cold") for label in SIZES]
-    header = [f"{name}, {length:,} bytes", "bytes", "write MB/s", "peak MB", "whole MB/s"]
-    rows = [
-        [
-            peer,
-            f"{result['size']:,.0f}",
-            figure(length / result["compress"] / 1e6),
-            figure(result["memory"] / 1e6),
-            figure(length / result["decompress"] / 1e6),
-            *(figure(result[key] * 1e6) if key in result else "" for key in reads),
-        ]
-        for peer, result in results.items()
-    ]
-    print_table([*header, *(f"{key} µs" for key in reads)], rows)
-
-
-def print_ratios(files: dict[str, dict[str, Result]]) -> None:
-    def ratios(top: str, bottom: str, key: str) -> list[str]:
-        values = [results[top][key] / results[bottom][key] for results in files.values()]
-        return [figure(value) for value in (*values, geometric_mean(values))]
-
-    rows = [["size ÷ L", *ratios("batlz", LONG, "size")], ["size ÷ S", *ratios("batlz", SEEKABLE, "size")]]
-    for key in ("warm 100 B", "warm 4 KiB", "warm 1 MiB", "cold 100 B"):
-        rows.append([f"{key}, times faster than S", *ratios(SEEKABLE, "batlz", key)])
-    rows.append(["compression speed ÷ S", *ratios(SEEKABLE, "batlz", "compress")])
-    rows.append(["whole-file speed ÷ L", *ratios(LONG, "batlz", "decompress")])
-    print_table([f"S: {SEEKABLE}; L: {LONG}", *files, "mean"], rows)
-
-
-def choose_peers(args: argparse.Namespace) -> list[Peer]:
-    peers = [Batlz(), SeekableZstd(64), LongZstd()]
-    peers += [Batlz(f"batlz, level {level}", level=level) for level in args.level]
+def extra_peers(args: argparse.Namespace) -> list[Peer]:
+    peers: list[Peer] = [Batlz(f"batlz, level {level}", level=level) for level in args.level]
     peers += [Batlz(f"batlz, c = {c}", c=c) for c in args.c]
-    peers += [Batlz(f"batlz, cache {size}", as_size(size)) for size in args.cache]
-    if not args.quick:
-        peers += [SeekableZstd(4), SeekableZstd(16), SeekableZstd(256), Bgzip(), Xz(), PlainMap()]
-    return peers
+    return peers if args.quick else peers + other_peers()
+
+
+def measure(source: Path, scale: str, args: argparse.Namespace, folder: Path) -> dict[str, Result]:
+    trial = Trial(source, scale != "small", folder)
+    ours, seekable, long = Batlz(), SeekableZstd(64), LongZstd(30 if scale == "small" else 31)
+    preload(source)
+    # What no ratio comes from is measured in the first round only.
+    for number in range(args.large_rounds if scale == "large" else args.rounds):
+        for peer in (ours, seekable) if number else (ours, seekable, long):
+            trial.write(peer)
+        for peer in (ours, long) if number else (ours, long, seekable):
+            trial.read_whole(peer)
+    stored = trial.file_of(ours)
+    quarter = Batlz(QUARTER, max(1 << 20, stored.stat().st_size // 4))
+    for seed in range(args.rounds):
+        trial.read(ours, stored, seed, SIZES)
+        trial.read(seekable, trial.file_of(seekable), seed, SIZES)
+        trial.read(quarter, stored, seed, SHORT_SIZES)
+    for size in args.cache:
+        trial.read(Batlz(f"batlz, cache {size / (1 << 20):g} MiB", size), stored, 0, SIZES)
+    for peer in extra_peers(args) if scale in args.extras else ():
+        trial.write(peer)
+        trial.read_whole(peer)
+        trial.read(peer, trial.file_of(peer), 0, SIZES)
+        trial.file_of(peer).unlink()
+    if args.keep:
+        shutil.move(stored, args.keep / f"{source.name}.batlz")
+    return trial.results()
+
+
+def arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("files", metavar="FILE", type=input_file, nargs="*", help="corpora in no group")
+    for scale in SCALES:
+        add(f"--{scale}", metavar="FILE", type=input_file, nargs="+", action="extend", default=[])
+    add("--quick", action="store_true", help="no peers but seekable zstd with 64 KiB frames and zstd --long")
+    add("--rounds", type=positive, default=3)
+    add("--large-rounds", type=positive, default=1, help="rounds of writing and reading a large file whole")
+    add("--level", type=int, choices=range(1, 10), action="append", default=[], help="also this level")
+    add("-c", type=int, action="append", default=[], help="also measure batlz with this c")
+    add("--cache", metavar="SIZE", type=positive, action="append", default=[], help="also this cache")
+    extras = "where the other peers, --level and -c are measured (default: small)"
+    add("--extras", choices=SCALES, nargs="+", default=["small"], help=extras)
+    add("--json", type=Path, help="write the results here too, for plot.py")
+    add("--keep", metavar="FOLDER", type=Path, help="keep the batlz files, for the other benchmarks")
+    args = parser.parse_args()
+    if not (args.files or args.small or args.middle or args.large):
+        parser.error("name at least one corpus")
+    for source in args.small:
+        if source.stat().st_size > LARGEST_SMALL:
+            parser.error(f"{source} has over 512 MiB, which is too much for --small")
+    for folder in (args.keep, args.json and args.json.parent):
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+    return args
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add = parser.add_argument
-    add("files", metavar="FILE", type=Path, nargs="+")
-    add("--quick", action="store_true", help="only batlz, seekable zstd with 64 KiB frames, and zstd --long")
-    add("--rounds", type=int, default=3)
-    add("--level", type=int, action="append", default=[], help="also measure batlz at this level")
-    add("-c", type=int, action="append", default=[], help="also measure batlz with this c")
-    add("--cache", metavar="SIZE", action="append", default=[], help="also measure batlz with this cache")
-    add("--json", type=Path, help="write the results here too, for plot.py")
-    args = parser.parse_args()
-    for source in args.files:
-        if not source.is_file() or not source.stat().st_size:
-            parser.error(f"{source} is not a file, or is empty")
+    args = arguments()
     announce()
-    files: dict[str, Any] = {}
-    for source in args.files:
-        name = str(source) if source.name in files else source.name
-        files[name] = measure(source, choose_peers(args), args.rounds)
-        print_file(name, source.stat().st_size, files[name])
-    print_ratios(files)
-    if args.json:
-        args.json.write_text(json.dumps(files, indent=1))
+    plan = [(source, scale, scale) for scale in SCALES for source in getattr(args, scale)]
+    plan += [
+        (source, "other", "small" if source.stat().st_size <= LARGEST_SMALL else "large")
+        for source in args.files
+    ]
+    corpora: dict[str, Corpus] = {}
+    for source, group, scale in plan:
+        name = str(source) if source.name in corpora else source.name
+        with tempfile.TemporaryDirectory() as folder:
+            results = measure(source, scale, args, Path(folder))
+        corpora[name] = {"group": group, "scale": scale, "length": source.stat().st_size, "peers": results}
+        print_corpus(name, corpora[name])
+        if args.json:
+            args.json.write_text(json.dumps(corpora, indent=1))
+    print_summary(corpora)
 
 
 if __name__ == "__main__":

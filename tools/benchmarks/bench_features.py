@@ -8,13 +8,15 @@ import io
 import os
 import random
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
 import pysam
-from measure import announce, check, figure, print_table, time_each, timed
-from peers import LongZstd, SeekableZstd
+from commands import batlz_command, check_text, output_of, run
+from measure import announce, check, figure, input_path, print_table, time_each, timed
+from peers import Batlz, LongZstd, SeekableZstd
 
 import batlz
 from batlz.conversion.inputs.folders import version_order
@@ -54,8 +56,41 @@ def tree(folder: Path, work: Path) -> Rows:
     )
 
 
+def members(folder: Path, work: Path) -> Rows:
+    """Time the commands by the clock. The tar file is not compressed."""
+    stored, flat, archive = work / "tree.batlz", work / "flat", work / "tree.tar"
+    convert_tree = batlz_command("convert", "-qf", folder.name, "-o", stored)
+    run(convert_tree, cwd=folder.parent)
+    with flat.open("wb") as output:
+        output.writelines(output_of(batlz_command("cat", stored)))
+    run(["tar", "-cf", archive, folder.name], cwd=folder.parent)
+    samples = defaultdict(list)
+    for number in range(5):
+        # No tree is deleted before the end, since a file system is slower just after many deletions.
+        ours, theirs = work / f"batlz-{number}", work / f"tar-{number}"
+        ours.mkdir()
+        theirs.mkdir()
+        commands = {
+            "convert": convert_tree,
+            "convert of the same bytes alone": Batlz().write_command(flat, work / "flat.batlz"),
+            "extract": batlz_command("extract", "-q", stored, "-o", ours),
+            "tar -x": ["tar", "-xf", archive, "-C", theirs],
+        }
+        for name, command in commands.items():
+            os.sync()
+            samples[name].append(run(command, cwd=folder.parent).seconds)
+    check_text(work / "flat.batlz", flat)
+    for extracted in (ours, theirs):
+        check(same_tree(filecmp.dircmp(folder, extracted / folder.name, [])), "the extracted tree")
+    names = list(samples)
+    for pair in (names[:2], names[2:]):
+        first, second = (median(samples[name]) for name in pair)
+        yield from ((f"{pair[0]}, s", first), (f"{pair[1]}, s", second))
+        yield f"time of {pair[0]} ÷ {pair[1]}", first / second
+
+
 def fasta(path: Path, work: Path) -> Rows:
-    LongZstd().compress(path, work / "long")
+    LongZstd(30).compress(path, work / "long")
     yield "size ÷ zstd --long", size_of(path, work / "a.batlz") / (work / "long").stat().st_size
     pysam.tabix_compress(str(path), str(work / "a.fa.gz"))
     ours, theirs = batlz.open(work / "a.batlz").fasta, pysam.FastaFile(str(work / "a.fa.gz"))
@@ -117,18 +152,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     benchmarks = {
         tree: "a folder with a subfolder for each release",
+        members: "a folder of many small files",
         fasta: "a FASTA file",
         lines: "a file of lines",
         jobs: "a file of at least 32 MiB",
     }
     for benchmark, what in benchmarks.items():
         option = f"--{benchmark.__name__}"
-        parser.add_argument(option, metavar="PATH", type=os.path.abspath, nargs="+", default=[], help=what)
+        parser.add_argument(option, metavar="PATH", type=input_path, nargs="+", default=[], help=what)
     args = parser.parse_args()
     announce()
     rows = []
     for benchmark in benchmarks:
-        for path in map(Path, getattr(args, benchmark.__name__)):
+        for path in getattr(args, benchmark.__name__):
             with tempfile.TemporaryDirectory() as work:
                 rows += [
                     [f"{path.name}: {what}", figure(value)] for what, value in benchmark(path, Path(work))

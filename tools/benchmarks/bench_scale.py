@@ -1,61 +1,116 @@
-"""Pipe a long version history through `batlz convert -`, and show that time is linear and memory flat.
+"""Pipe a long version history through `batlz convert -`, and show that time is linear and memory bounded.
 
-The history starts from the first 8 MiB of a file, and each version has 200 edits. It is made again from
-the same seed to check reads, which fall all over the text and on both sides of 4 GiB.
+The first version is the start of a file. Each later one has small edits all over the one before, and the
+generator holds one version in memory. Every byte is checked: `batlz verify` compares the text with the
+file's checksum, and that must be the generator's. Reads all over the text are checked too.
 """
 
 from __future__ import annotations
 
 import argparse
 import random
-import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
-from measure import announce, check, figure, in_fresh_process, peak_memory, print_table, timed
+from commands import batlz_command, run
+from measure import (
+    announce,
+    check,
+    figure,
+    in_fresh_process,
+    input_file,
+    peak_memory,
+    positive,
+    print_columns,
+    print_table,
+    time_each,
+    timed,
+)
+from zlib_ng.zlib_ng import crc32
 
 import batlz
-from batlz.settings import as_size
 
-VERSION_SIZE = 8 << 20
-EDITS = 200
-
-# The command, followed by its own processor time and peak memory.
-WRAPPER = f"""
-import sys, time
-sys.path.insert(0, {str(Path(__file__).resolve().parent)!r})
-from batlz.cli import main
-from measure import peak_memory
-status = main(sys.argv[1:])
-print(time.process_time(), peak_memory())
-sys.exit(status)
-"""
+BLOCK = 1 << 20
+STRETCHES = 10
+SAMPLES = 2000
 
 
-def history(source: Path, total: int) -> Iterator[bytes]:
-    rng = random.Random(0)
-    with source.open("rb") as file:
-        version = file.read(VERSION_SIZE)
-    while total > 0:
-        yield version[:total]
-        total -= len(version)
-        parts, done = [], 0
-        for at in sorted(rng.sample(range(len(version)), EDITS)):
-            parts += [version[done:at], rng.randbytes(rng.randrange(10)).hex().encode()]
-            done = max(done, at + rng.randrange(19))
-        version = b"".join([*parts, version[done:]])
+def edited(block: bytes, count: int, rng: random.Random) -> bytes:
+    """Each edit replaces up to 18 bytes with up to 18 new ones."""
+    view, parts, done = memoryview(block), [], 0
+    for at in sorted(int(rng.random() * len(block)) for _ in range(count)):
+        parts += [view[done:at], rng.randbytes(rng.randrange(10)).hex().encode()]
+        done = max(done, at + rng.randrange(19))
+    return b"".join([*parts, view[done:]]) or block
 
 
-def run_command(args: list[str], chunks: Iterator[bytes], folder: Path) -> tuple[float, int]:
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", WRAPPER, *args], cwd=folder, **pipes) as process:
-        process.stdin.writelines(chunks)
-        printed = process.communicate()[0].split()
-    check(process.returncode == 0, f"batlz {args[0]}")
-    return float(printed[0]), int(printed[1])
+def history(blocks: list[bytes], edits: int) -> Iterator[bytes]:
+    """Yield versions without end, a block at a time. `blocks` is the first, and is changed in place."""
+    rng, rate = random.Random(0), edits / sum(map(len, blocks))
+    yield from blocks
+    while True:
+        for number, block in enumerate(blocks):
+            blocks[number] = edited(block, int(rate * len(block) + rng.random()), rng)
+            yield blocks[number]
+
+
+class Feed:
+    """The first `total` bytes of a history. It notes what the checks need, and the time of each GB."""
+
+    def __init__(self, blocks: Iterator[bytes], total: int) -> None:
+        self._blocks, self._total = blocks, total
+        self.checksum = 0
+        self.samples: dict[tuple[int, int], bytes] = {}
+        self.marks: list[tuple[int, float]] = []  # Bytes taken so far, and the clock.
+
+    def __iter__(self) -> Iterator[bytes]:
+        rng, done, previous = random.Random(1), 0, b""
+        step = max(BLOCK, min(10**9, self._total // STRETCHES))
+        while done < self._total:
+            block = next(self._blocks)[: self._total - done]
+            self.checksum = crc32(block, self.checksum)
+            for _ in range(int(SAMPLES * len(block) / self._total + rng.random())):
+                at = rng.randrange(len(block))
+                sample = block[at : at + rng.choice((100, 4096))]
+                self.samples[done + at, len(sample)] = sample
+            if done <= 1 << 32 < done + len(block):
+                self.samples[done - len(previous), len(previous) + len(block)] = previous + block
+            if not self.marks:
+                self.marks.append((0, time.perf_counter()))
+            yield block
+            done, previous = done + len(block), block
+            if done >= len(self.marks) * step and self._total - done >= step // 2:
+                self._mark(done)
+        self._mark(done)
+
+    def _mark(self, done: int) -> None:
+        self.marks.append((done, time.perf_counter()))
+        if self._total >= STRETCHES * 10**9:
+            print(f"{done / 1e9:.0f} GB after {self.marks[-1][1] - self.marks[0][1]:.0f} s", file=sys.stderr)
+
+
+def print_course(marks: list[tuple[int, float]]) -> None:
+    """The start stands alone, since the first version is all new text."""
+
+    def pace(first: int, last: int) -> float:
+        return (marks[last][1] - marks[first][1]) / (marks[last][0] - marks[first][0]) * 1e9
+
+    last = len(marks) - 1
+    bounds = sorted({0, 1, min(2, last), *(last * part // STRETCHES for part in range(STRETCHES + 1))})
+    rows = [
+        [
+            f"{figure(marks[first][0] / 1e9)} to {figure(marks[end][0] / 1e9)}",
+            figure(pace(first, end)),
+            figure(max(pace(at, at + 1) for at in range(first, end))),
+        ]
+        for first, end in pairwise(bounds)
+    ]
+    print_table(["GB of the text", "convert, seconds a GB", "in the slowest GB"], rows)
 
 
 def first_read(path: Path, offset: int) -> tuple[float, int]:
@@ -64,50 +119,64 @@ def first_read(path: Path, offset: int) -> tuple[float, int]:
     return seconds, peak_memory() - before
 
 
-def check_reads(path: Path, source: Path, total: int) -> int:
-    rng, reader = random.Random(1), batlz.open(path)
-    start = count = 0
-    for version in history(source, total):
-        offsets = [rng.randrange(len(version)) for _ in range(10)]
-        offsets += [max(0, (1 << 32) - 50 - start)] * (start < 1 << 32 < start + len(version))
-        for offset in offsets:
-            expected = version[offset : offset + 100]
-            check(reader.read(start + offset, len(expected)) == expected, f"the read at {start + offset}")
-        start += len(version)
-        count += len(offsets)
-    check(len(reader) == total, "the length")
-    return count
-
-
-def measure(source: Path, total: int, window: str, folder: Path) -> dict[str, str]:
-    path = folder / f"{total}.batlz"
-    args = ["convert", "-", "-q", "-o", str(path), "--window", window]
-    seconds, memory = run_command(args, history(source, total), folder)
-    verify_seconds, verify_memory = run_command(["verify", "-q", str(path)], iter(()), folder)
+def measure(args: argparse.Namespace, total: int, path: Path) -> dict[str, str]:
+    with args.file.open("rb") as file:
+        blocks = [file.read(min(BLOCK, args.version_size - at)) for at in range(0, args.version_size, BLOCK)]
+    feed = Feed(history(blocks, args.edits), total)
+    # The source may be a tar file, which the edits damage.
+    options = ["--no-unpack", *(["--window", args.window] if args.window else [])]
+    started = time.process_time()
+    convert = run(batlz_command("convert", "-", "-q", *options, "-o", path), feed)
+    generating = time.process_time() - started
+    blocks.clear()
+    print_course(feed.marks)
+    figures = {
+        "text, GB": total / 1e9,
+        "versions": total / args.version_size,
+        "file, MB": path.stat().st_size / 1e6,
+        "convert, s": convert.seconds,
+        "convert, seconds a GB": convert.seconds / total * 1e9,
+        "convert, processor seconds a GB": convert.processor_seconds / total * 1e9,
+        "convert, peak MB": convert.memory / 1e6,
+        "generator and pipe, processor seconds a GB": generating / total * 1e9,
+    }
+    print(f"Converted to {path.stat().st_size:,} bytes, in {convert.memory / 1e6:,.0f} MB.", file=sys.stderr)
+    with batlz.open(path) as reader:
+        check((len(reader), reader.info["crc32"]) == (total, feed.checksum), "the length and the checksum")
+        time_each(reader.read, list(feed.samples), lambda *request: feed.samples[request])
+    verify = run(batlz_command("verify", "-q", path))
     rng = random.Random(2)
-    firsts = [in_fresh_process(first_read, path, rng.randrange(total)) for _ in range(15)]
-    return {
-        "file, MB": figure(path.stat().st_size / 1e6),
-        "convert, processor seconds a GB": figure(seconds / total * 1e9),
-        "convert, peak MB": figure(memory / 1e6),
-        "verify, processor seconds a GB": figure(verify_seconds / total * 1e9),
-        "verify, peak MB": figure(verify_memory / 1e6),
-        "open and read 100 B, ms": figure(median(first[0] for first in firsts) * 1e3),
-        "open and read 100 B, MB": figure(median(first[1] for first in firsts) / 1e6),
-        "reads checked": f"{check_reads(path, source, total):,}",
+    firsts = [in_fresh_process(first_read, path, rng.randrange(total)) for _ in range(9)]
+    figures |= {
+        "verify, seconds a GB": verify.seconds / total * 1e9,
+        "verify, peak MB": verify.memory / 1e6,
+        "open and read 100 B, ms": median(first[0] for first in firsts) * 1e3,
+        "open and read 100 B, MB": median(first[1] for first in firsts) / 1e6,
+    }
+    return {key: figure(value) for key, value in figures.items()} | {
+        "reads checked": f"{len(feed.samples):,}"
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", type=Path, help="any text of a few megabytes or more")
-    parser.add_argument("--sizes", nargs="+", default=["1G", "10G"])
-    parser.add_argument("--window", default="256M")
+    add = parser.add_argument
+    add("file", type=input_file, help="any text, at least as long as a version")
+    add("--sizes", type=positive, nargs="+", default=[1 << 30, 10 << 30], help="default: 1G 10G")
+    add("--version-size", metavar="SIZE", type=positive, default=8 << 20, help="default: 8M")
+    add("--edits", type=positive, help="in each version (default: 25 for each MiB)")
+    add("--window", metavar="SIZE", type=positive, help="default: that of batlz convert")
     args = parser.parse_args()
+    if args.file.stat().st_size < args.version_size:
+        parser.error(f"{args.file} is shorter than --version-size, which is {args.version_size:,} bytes")
+    args.edits = args.edits or max(1, 25 * args.version_size >> 20)
     announce()
-    with tempfile.TemporaryDirectory() as folder:
-        results = [measure(args.file, as_size(size), args.window, Path(folder)) for size in args.sizes]
-    print_table(["text", *args.sizes], ([key, *(result[key] for result in results)] for key in results[0]))
+    print(f"A version has {args.version_size:,} bytes and {args.edits:,} edits.")
+    columns = {}
+    for size in args.sizes:
+        with tempfile.TemporaryDirectory() as folder:
+            columns[f"{size / (1 << 30):.3g} GiB"] = measure(args, size, Path(folder, "history.batlz"))
+    print_columns("history", columns)
 
 
 if __name__ == "__main__":
