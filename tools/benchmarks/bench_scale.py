@@ -12,7 +12,10 @@ import random
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
@@ -36,6 +39,7 @@ from zlib_ng.zlib_ng import crc32
 import batlz
 
 BLOCK = 1 << 20
+AHEAD = 64
 STRETCHES = 10
 SAMPLES = 2000
 
@@ -57,6 +61,15 @@ def history(blocks: list[bytes], edits: int) -> Iterator[bytes]:
         for number, block in enumerate(blocks):
             blocks[number] = edited(block, int(rate * len(block) + rng.random()), rng)
             yield blocks[number]
+
+
+def ahead(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Make blocks on a second thread while the pipe is full, so that the command does not wait for them."""
+    with ThreadPoolExecutor(1) as pool:
+        waiting = deque(pool.submit(next, blocks) for _ in range(AHEAD))
+        while True:
+            waiting.append(pool.submit(next, blocks))
+            yield waiting.popleft().result()
 
 
 class Feed:
@@ -122,11 +135,12 @@ def first_read(path: Path, offset: int) -> tuple[float, int]:
 def measure(args: argparse.Namespace, total: int, path: Path) -> dict[str, str]:
     with args.file.open("rb") as file:
         blocks = [file.read(min(BLOCK, args.version_size - at)) for at in range(0, args.version_size, BLOCK)]
-    feed = Feed(history(blocks, args.edits), total)
     # The source may be a tar file, which the edits damage.
     options = ["--no-unpack", *(["--window", args.window] if args.window else [])]
     started = time.process_time()
-    convert = run(batlz_command("convert", "-", "-q", *options, "-o", path), feed)
+    with closing(ahead(history(blocks, args.edits))) as versions:
+        feed = Feed(versions, total)
+        convert = run(batlz_command("convert", "-", "-q", *options, "-o", path), feed)
     generating = time.process_time() - started
     blocks.clear()
     print_course(feed.marks)
@@ -149,6 +163,7 @@ def measure(args: argparse.Namespace, total: int, path: Path) -> dict[str, str]:
     firsts = [in_fresh_process(first_read, path, rng.randrange(total)) for _ in range(9)]
     figures |= {
         "verify, seconds a GB": verify.seconds / total * 1e9,
+        "verify, processor seconds a GB": verify.processor_seconds / total * 1e9,
         "verify, peak MB": verify.memory / 1e6,
         "open and read 100 B, ms": median(first[0] for first in firsts) * 1e3,
         "open and read 100 B, MB": median(first[1] for first in firsts) / 1e6,

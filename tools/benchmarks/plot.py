@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,9 @@ def draw(axes: Any, name: str, results: dict[str, dict[str, float]]) -> None:
             axes.plot(size, cold, marker, color=colour, markerfacecolor="white", label="batlz, cold")
         axes.plot(size, warm, marker, color=colour, label=label, markersize=9 if peer == "batlz" else 6)
     axes.set(title=name, xscale="log", yscale="log", xlabel="file size, MB", ylabel="100-byte read, µs")
+    # Whole powers of ten, so that sizes that lie close together still have a labelled scale.
+    least, most = map(math.log10, axes.get_xlim())
+    axes.set_xlim(10 ** math.floor(least), 10 ** math.ceil(most))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.25)
 
