@@ -25,8 +25,8 @@ def rewrite(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
     refuse_unknown_sections(stored)
     for name in _DERIVED:
         tree = stored.section(name)
-        for ref, _ in tree.walk():
-            tree.stored(ref)
+        for ref, height in tree.walk():
+            tree.load(ref, height)
     encoder.add_metadata(read_metadata(stored.section("metadata")))
     for table in (stored.members, stored.extras):
         for row in table.rows(0, table.count):

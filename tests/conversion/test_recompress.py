@@ -56,7 +56,7 @@ def test_every_golden_file_keeps_its_content(name):
 @pytest.mark.parametrize("name", MANIFEST["invalid"])
 def test_an_invalid_golden_file_is_refused_unless_its_fault_is_in_what_is_made_anew(name):
     path = GOLDEN / "invalid" / f"{name}.batlz"
-    if name in ("chain-above-c", "wrong-line-index"):
+    if name in ("chain-above-c", "reversed-chain-above-c", "wrong-kind-flags", "wrong-line-index"):
         batlz.recompress(path, "new.batlz")
         assert zlib.crc32(content("new.batlz")[0]) == batlz.open(path).info["crc32"]
         return
@@ -73,7 +73,7 @@ def mixed_file():
     os.link("tree/a.txt", "tree/hard")
     os.symlink("a.txt", "tree/soft")
     batlz.convert(
-        [io.BytesIO(b"before"), "tree", io.BytesIO(b">x\nAC")], "a.batlz", lines=True, metadata={"k": [1]}
+        [io.BytesIO(b"before\n"), "tree", io.BytesIO(b">x\nAC")], "a.batlz", lines=True, metadata={"k": [1]}
     )
     with batlz.open("a.batlz", "a") as writer:
         writer.write(b"GT\n")
