@@ -9,6 +9,7 @@ from setuptools import Extension, setup
 GROUPS = {
     "batlz._core": [
         "batlz/fasta/masks.py",
+        "batlz/fasta/short_records.py",
         "batlz/fasta/unwrap.py",
         "batlz/format/anchors.py",
         "batlz/format/bases.py",
@@ -18,6 +19,7 @@ GROUPS = {
         "batlz/format/compact_phrases.py",
         "batlz/format/elias_fano.py",
         "batlz/format/explicit.py",
+        "batlz/format/header_fields.py",
         "batlz/format/layout.py",
         "batlz/format/letter_case.py",
         "batlz/format/metadata.py",
@@ -27,6 +29,7 @@ GROUPS = {
         "batlz/format/pages.py",
         "batlz/format/phrase_list.py",
         "batlz/format/phrase_pages.py",
+        "batlz/format/record_pages.py",
         "batlz/format/table.py",
         "batlz/format/tree.py",
         "batlz/format/varints.py",

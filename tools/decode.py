@@ -144,6 +144,12 @@ class Page(NamedTuple):
     body: Cursor
 
 
+class Row(NamedTuple):
+    name: bytes
+    link: bytes
+    numbers: list[int]
+
+
 class Container:
     """The directory, and each section's pages with their checksums checked."""
 
@@ -166,6 +172,7 @@ class Container:
         self.data, self.ends = data, {0: 12}  # where each page ends, by its offset
         self.sections: dict[str, list[Page]] = {}
         self.heights: dict[str, int] = {}
+        self.record_rows: dict[int, list[Row]] = {}  # those of each record page, by its text position
         for _ in range(count):
             name, required, height = directory.name(), directory.unsigned(8) & 1, directory.unsigned(8)
             check(name not in self.sections, f"section {name} occurs twice")
@@ -415,6 +422,63 @@ def parsed_bytes(file: Container) -> tuple[bytes, int]:
     return with_case(file, resolved), longest
 
 
+def add_entries(file: Container, page: Page, source: Cursor, text: bytearray, mask: bytearray) -> None:
+    count = page.body.count()
+    *columns, breaks = page.body.streams(5)
+    for _ in range(count):
+        plain, width, lines, size = (column.varint() for column in columns)
+        check(1 <= size <= 255, "a break's size is out of range")
+        extent, line_break = plain + lines * (width + size), breaks.take(size)
+        check(0 < extent <= file.length - len(text), "a layout entry is empty or too long")
+        text += source.take(plain) + b"".join(source.take(width) + line_break for _ in range(lines))
+        mask += bytes(plain) + b"".join(bytes(width) + b"\1" * size for _ in range(lines))
+    used_up(*columns, breaks)
+
+
+def headers_of(count: int, differences: int, templates: Cursor, columns: list[Cursor]) -> Iterator[bytes]:
+    before = [0] * 8
+    for _ in range(count):
+        header, column = bytearray(), 0
+        while (byte := templates.unsigned(8)) != 13:
+            if byte != 10:
+                header.append(byte)
+                continue
+            digits = templates.unsigned(8)
+            check(column < 8 and 1 <= digits <= 18, "a template is impossible")
+            number = columns[column].varint()
+            number = before[column] = before[column] + unfold(number) if differences >> column & 1 else number
+            check(0 <= number < 10**18, "a header's number is out of range")
+            header += b"%0*d" % (digits, number)
+            column += 1
+        check(len(header) < 2**16, "a header is too long")
+        yield bytes(header)
+    used_up(templates, *columns)
+
+
+def add_record_page(file: Container, page: Page, source: Cursor, text: bytearray, mask: bytearray) -> None:
+    body = page.body
+    _, count, width, form, differences = (
+        body.take(1),
+        body.count(),
+        body.varint(),
+        body.varint(),
+        body.unsigned(8),
+    )
+    check(max(width, page.span) <= MAX_PAGE and form <= 3, "a record page is too long, or of no known form")
+    lengths, templates, *columns = body.streams(10)
+    end, rows = b"\r\n" if form & 1 else b"\n", file.record_rows.setdefault(page.start, [])
+    for header in headers_of(count, differences, templates, columns):
+        start, first, sequence = len(text), source.at, source.take(lengths.varint())
+        step = width or MAX_PAGE
+        lines = [sequence[at : at + step] for at in range(0, len(sequence), step)] or [b""]
+        opening, blank = b">" + header + end, end if form & 2 else b""
+        text += opening + b"".join(line + end for line in lines) + blank
+        mask += b"\1" * len(opening) + b"".join(bytes(len(line)) + b"\1" * len(end) for line in lines)
+        mask += b"\1" * len(blank)
+        rows.append(Row([*header.split(), b""][0], b"", [start, len(text) - start, first, len(sequence)]))
+    used_up(lengths)
+
+
 def text_of(file: Container, parsed: bytes) -> tuple[bytes, bytes]:
     """Return the text, and a mask that has 1 for each byte of a break and 0 for the others."""
     pages = file.pages("layout", file.length, optional=True)
@@ -422,16 +486,8 @@ def text_of(file: Container, parsed: bytes) -> tuple[bytes, bytes]:
         return parsed, bytes(len(parsed))
     text, mask, source = bytearray(), bytearray(), Cursor(parsed)
     for page in pages:
-        count, first = page.body.count(), source.at
-        *columns, breaks = page.body.streams(5)
-        for _ in range(count):
-            plain, width, lines, size = (column.varint() for column in columns)
-            check(1 <= size <= 255, "a break's size is out of range")
-            extent, line_break = plain + lines * (width + size), breaks.take(size)
-            check(0 < extent <= file.length - len(text), "a layout entry is empty or too long")
-            text += source.take(plain) + b"".join(source.take(width) + line_break for _ in range(lines))
-            mask += bytes(plain) + b"".join(bytes(width) + b"\1" * size for _ in range(lines))
-        used_up(*columns, breaks)
+        has_records, first = page.body.data[0] == 0 and "phrases.2" in file.sections, source.at
+        (add_record_page if has_records else add_entries)(file, page, source, text, mask)
         totals = len(text) - page.start, source.at - first
         check(totals == (page.span, page.second), "a page of layout does not add up")
     return bytes(text), bytes(mask)
@@ -479,16 +535,17 @@ def metadata_of(file: Container) -> dict[str, Any]:
     return dict(metadata)
 
 
-class Row(NamedTuple):
-    name: bytes
-    link: bytes
-    numbers: list[int]
-
-
 def rows_of(file: Container, table: str) -> list[Row]:
-    rows, kinds = [], TABLES[table]
+    rows: list[Row] = []
+    kinds = TABLES[table]
     for page in file.pages(table):
         check(page.span <= MAX_ITEMS, "a page has too many rows")
+        if table == "records" and page.body.data[0] == 0:
+            _, implied = page.body.take(1), file.record_rows.get(page.body.varint(), [])
+            check(len(implied) == page.span, "a page of records refers to no record page of its size")
+            used_up(page.body)
+            rows += implied
+            continue
         name_sizes, names, link_sizes, links, *columns = page.body.streams(4 + len(kinds))
         before = [0] * len(kinds)
         for _ in range(page.span):

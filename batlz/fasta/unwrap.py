@@ -31,6 +31,8 @@ _SEQUENCE: Final = 3
 
 def starts_with_header(sample: bytes) -> bool:
     """Tell whether the first line that is neither blank nor a comment is a header."""
+    if sample and sample[0] > 32 and sample[0] not in (59, 62, 0xEF):
+        return False
     text = sample[:SAMPLE_SIZE].removeprefix(BOM)
     if text.lstrip(SPACES)[:1] in (b">", b";"):
         for line in text.splitlines():
@@ -64,7 +66,7 @@ class Unwrapper:
         self._position = position
         self._parsed = parsed
         self._state: i64 = _PREAMBLE
-        self._at_line_start = True
+        self.at_line_start = True
         self._held = b""
         self._header = b""
         self._record_start: i64 = 0
@@ -75,7 +77,7 @@ class Unwrapper:
     def resume(self, record: Row, at_line_start: bool) -> None:
         """Go on with the sequence of a record that ends where this document starts."""
         self._state = _SEQUENCE
-        self._at_line_start = at_line_start
+        self.at_line_start = at_line_start
         self._header = b">" + record.name
         self._record_start, self._sequence_start = record.numbers[0], record.numbers[2]
 
@@ -95,6 +97,13 @@ class Unwrapper:
         self._held = data[keep:]
         return self._unwrap(data[:keep])
 
+    def pass_over(self, size: i64, parsed: i64) -> i64:
+        """Go on after whole records that were stored in another way, and return where they start."""
+        start = self._position
+        self._end_record(start, self._parsed)
+        self._state, self._position, self._parsed = _PREAMBLE, start + size, self._parsed + parsed
+        return start
+
     def finish(self) -> bytes:
         rest = self._unwrap(self._held)
         self._end_record(self._position, self._parsed)
@@ -106,7 +115,7 @@ class Unwrapper:
         end: i64 = len(data)
         while index < end:
             byte = data[index]
-            if self._at_line_start and (
+            if self.at_line_start and (
                 byte == 62 or (byte == 0xEF and data[index : index + 4] == BOM + b">")
             ):
                 self._end_record(self._position + index, self._parsed + len(out))
@@ -115,7 +124,7 @@ class Unwrapper:
                 self._state = _SEQUENCE
 
             if self._state != _SEQUENCE:
-                stop = _skip_spaces(data, index) if self._state == _AFTER_HEADER else _skip_line(data, index)
+                stop = _skip_spaces(data, index) if self._state == _AFTER_HEADER else skip_line(data, index)
                 copy_into(out, data, index, stop)
                 self._layout.add_plain(stop - index)
                 self._sequence_start = self._parsed + len(out)
@@ -126,7 +135,7 @@ class Unwrapper:
             elif byte > 32:
                 if self._break:
                     self._end_line()
-                stop = _skip_residues(data, index)
+                stop = skip_residues(data, index)
                 copy_into(out, data, index, stop)
                 self._width += stop - index
             else:
@@ -134,7 +143,7 @@ class Unwrapper:
                 self._break += data[index:stop]
                 if len(self._break) > LONGEST_BREAK:
                     self._split_break()
-            self._at_line_start = _ends_line(data[stop - 1])
+            self.at_line_start = _ends_line(data[stop - 1])
             index = stop
         self._position += end
         self._parsed += len(out)
@@ -166,7 +175,7 @@ def _ends_line(byte: i64) -> bool:
     return byte == 10 or byte == 13
 
 
-def _skip_line(data: bytes, index: i64) -> i64:
+def skip_line(data: bytes, index: i64) -> i64:
     while index < len(data):
         index += 1
         if _ends_line(data[index - 1]):
@@ -180,7 +189,7 @@ def _skip_spaces(data: bytes, index: i64) -> i64:
     return index
 
 
-def _skip_residues(data: bytes, index: i64) -> i64:
+def skip_residues(data: bytes, index: i64) -> i64:
     while True:
         while index + 8 <= len(data) and read_i64_le(data, index) & _LETTER_BITS == _LETTER_BITS:
             index += 8

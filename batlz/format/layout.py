@@ -3,7 +3,7 @@
     page    count:varint  streams(plain, widths, lines, break sizes, breaks)
 
 An entry stands for `plain` parsed bytes as they are, then `lines` times: `width` parsed bytes and a
-break. A wrapped record takes two entries, whatever its length.
+break. A wrapped record takes two entries, whatever its length. `record_pages` has the other kind of page.
 """
 
 from typing import Final, cast, final
@@ -25,14 +25,23 @@ LONGEST_BREAK: Final = 255
 _PAGE_ENTRIES: Final = 2048
 
 
+class Entries(DividedPage):
+    """`fields` has the first parsed byte, plain and width of each entry."""
+
+    def __init__(self, ref: Ref, cost: i64, starts: vec[i64], fields: vec[i64], breaks: list[bytes]) -> None:
+        super().__init__(ref, cost, starts)
+        self.fields = fields
+        self.breaks = breaks
+
+
 @final
-class LayoutPage(DividedPage):
+class LayoutPage(Entries):
     def __init__(self, data: bytes, ref: Ref) -> None:
         cursor = Cursor(data)
         count = cursor.varint(MAX_PAGE_ITEMS)
         plains, widths, lines, sizes, spaces = [Cursor(stream) for stream in unpack_streams(cursor, 5)]
         starts = vec[i64]([ref.start] * (count + 1))
-        fields = vec[i64]([0] * (3 * count))  # The first parsed byte, plain and width of each entry.
+        fields = vec[i64]([0] * (3 * count))
         breaks: list[bytes] = []
         known: dict[bytes, bytes] = {}
         parsed = ref.second_start
@@ -56,9 +65,7 @@ class LayoutPage(DividedPage):
             stream.finish()
         if starts[count] != ref.end or parsed != ref.second_end:
             raise CorruptFileError("its entries do not add up to what the index says")
-        super().__init__(ref, cost, starts)
-        self.fields = fields
-        self.breaks = breaks
+        super().__init__(ref, cost, starts, fields, breaks)
 
 
 @final
@@ -70,7 +77,7 @@ class Layout:
         """Return how many parsed bytes come before a text position."""
         if position == self.tree.span:
             return self.tree.second
-        page = cast(LayoutPage, self.tree.page(position))
+        page = cast(Entries, self.tree.page(position))
         index = find(page, position)
         parsed, plain, width = page.fields[3 * index], page.fields[3 * index + 1], page.fields[3 * index + 2]
         offset = position - page.starts[index] - plain
@@ -86,7 +93,7 @@ class Layout:
         out = BytesWriter()
         used: i64 = 0
         while position < end:
-            page = cast(LayoutPage, self.tree.page(position))
+            page = cast(Entries, self.tree.page(position))
             index = find(page, position)
             stop = min(end, page.starts[index + 1])
             lines_start = page.starts[index] + page.fields[3 * index + 1]
@@ -147,6 +154,11 @@ class LayoutBuilder:
         self._end_entry()
         self._write_page()
         tree.copy_to(self._tree)
+
+    def add_page(self, page: bytes, span: i64, parsed: i64) -> None:
+        self._end_entry()
+        self._write_page()
+        self._tree.add(page, span, parsed)
 
     def flush(self) -> None:
         if self._lines or self._count or self._tree.span:

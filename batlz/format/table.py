@@ -42,41 +42,13 @@ class Row(NamedTuple):
     numbers: list[int]
 
 
-@final
-class TablePage(Page):
-    """`limits` has the end that the ranges of each pair must keep within."""
+class Rows(Page):
+    """`numbers` has `width` for each row, after a row of zeros."""
 
-    def __init__(self, shape: Shape, limits: tuple[int, ...], data: bytes, ref: Ref) -> None:
-        count = ref.end - ref.start
-        if count > MAX_PAGE_ITEMS:
-            raise CorruptFileError("it has too many rows")
-        streams = unpack_streams(Cursor(data), 4 + shape.columns)
-        cursors = [Cursor(stream) for stream in streams]
-        names: list[bytes] = []
-        links: list[bytes] = []
-        width: i64 = shape.columns
-        pairs: i64 = shape.pairs
-        numbers = vec[i64]([0] * (width * (count + 1)))  # After a row of zeros.
-        for row in range(count):
-            names.append(cursors[1].take(cursors[0].varint(MAX_NAME)))
-            links.append(cursors[3].take(cursors[2].varint(MAX_NAME)))
-            above = width * row
-            for pair in range(pairs):
-                column = 2 * pair
-                start = numbers[above + column] + numbers[above + column + 1]
-                start += unfold(cursors[4 + column].varint(_LARGEST_CHANGE))
-                if not 0 <= start <= limits[pair]:
-                    raise CorruptFileError("a row starts outside the text")
-                numbers[above + width + column] = start
-                numbers[above + width + column + 1] = cursors[5 + column].varint(limits[pair] - start)
-            for column in range(2 * pairs, width):
-                number = numbers[above + column] + unfold(cursors[4 + column].varint(_LARGEST_CHANGE))
-                if abs(number) > MAX_LENGTH:
-                    raise CorruptFileError("a number is past its limit")
-                numbers[above + width + column] = number
-        for cursor in cursors:
-            cursor.finish()
-        super().__init__(ref, len(streams[1]) + len(streams[3]) + count * (160 + 8 * width))
+    def __init__(
+        self, ref: Ref, cost: i64, names: list[bytes], links: list[bytes], numbers: vec[i64], width: i64
+    ) -> None:
+        super().__init__(ref, cost)
         self.names = names
         self.links = links
         self.numbers = numbers
@@ -101,18 +73,59 @@ class TablePage(Page):
 
 
 @final
+class TablePage(Rows):
+    """`limits` has the end that the ranges of each pair must keep within."""
+
+    def __init__(self, shape: Shape, limits: tuple[int, ...], data: bytes, ref: Ref) -> None:
+        count = ref.end - ref.start
+        if count > MAX_PAGE_ITEMS:
+            raise CorruptFileError("it has too many rows")
+        streams = unpack_streams(Cursor(data), 4 + shape.columns)
+        cursors = [Cursor(stream) for stream in streams]
+        names: list[bytes] = []
+        links: list[bytes] = []
+        width: i64 = shape.columns
+        pairs: i64 = shape.pairs
+        numbers = vec[i64]([0] * (width * (count + 1)))
+        for row in range(count):
+            names.append(cursors[1].take(cursors[0].varint(MAX_NAME)))
+            links.append(cursors[3].take(cursors[2].varint(MAX_NAME)))
+            above = width * row
+            for pair in range(pairs):
+                column = 2 * pair
+                start = numbers[above + column] + numbers[above + column + 1]
+                start += unfold(cursors[4 + column].varint(_LARGEST_CHANGE))
+                if not 0 <= start <= limits[pair]:
+                    raise CorruptFileError("a row starts outside the text")
+                numbers[above + width + column] = start
+                numbers[above + width + column + 1] = cursors[5 + column].varint(limits[pair] - start)
+            for column in range(2 * pairs, width):
+                number = numbers[above + column] + unfold(cursors[4 + column].varint(_LARGEST_CHANGE))
+                if abs(number) > MAX_LENGTH:
+                    raise CorruptFileError("a number is past its limit")
+                numbers[above + width + column] = number
+        for cursor in cursors:
+            cursor.finish()
+        cost = len(streams[1]) + len(streams[3]) + count * (160 + 8 * width)
+        super().__init__(ref, cost, names, links, numbers, width)
+
+
+@final
 class Table:
     def __init__(self, rows: Tree, names: Tree) -> None:
         self.count: int = rows.span
         self._rows = rows
         self._names = names
 
+    def page(self, number: int) -> Rows:
+        return cast(Rows, self._rows.page(number))
+
     def row(self, number: int) -> Row:
-        return cast(TablePage, self._rows.page(number)).row(number)
+        return self.page(number).row(number)
 
     def rows(self, first: int, end: int) -> Iterator[Row]:
         while first < end:
-            page = cast(TablePage, self._rows.page(first))
+            page = self.page(first)
             for number in range(first, min(end, int(page.end))):
                 yield page.row(number)
             first = page.end
@@ -127,7 +140,7 @@ class Table:
         for block in candidate_blocks(self._names, name, first, end):
             position, stop = max(first, block), min(end, block + BLOCK_ROWS)
             while position < stop:
-                page = cast(TablePage, self._rows.page(position))
+                page = self.page(position)
                 found += [page.row(number) for number in page.rows_named(name) if position <= number < stop]
                 position = page.end
         return found
@@ -138,6 +151,7 @@ class TableBuilder:
     def __init__(self, shape: Shape, rows: TreeBuilder, names: TreeBuilder, packer: Packer) -> None:
         self.count = 0
         self._shape = shape
+        self._paired = 2 * shape.pairs
         self._tree = rows
         self._names = NameBuilder(names, packer)
         self._packer = packer
@@ -151,7 +165,7 @@ class TableBuilder:
         put_varint(streams[2], len(row.link))
         streams[3].write(row.link)
         for column, number in enumerate(numbers):
-            if column >= 2 * self._shape.pairs:
+            if column >= self._paired:
                 number = fold(number - above[column])
             elif column % 2 == 0:
                 number = fold(number - above[column] - above[column + 1])
@@ -161,6 +175,18 @@ class TableBuilder:
         self.count += 1
         if self.count % BLOCK_ROWS == 0 or len(streams[1]) + len(streams[3]) >= _PAGE_BYTES:
             self._write_page()
+
+    def add_implied(self, position: int, names: list[bytes]) -> None:
+        """Add the rows of the record page at this position of the layout."""
+        if self.count > self._tree.span:
+            self._write_page()
+        page = BytesWriter()
+        page.append(0)
+        put_varint(page, position)
+        self._tree.add(page.getvalue(), len(names))
+        self.count += len(names)
+        for name in names:
+            self._names.add(name)
 
     def finish(self) -> None:
         if self.count > self._tree.span:

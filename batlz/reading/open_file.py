@@ -17,6 +17,7 @@ from batlz.format.name_index import NamePage
 from batlz.format.newlines import NewlinePage
 from batlz.format.pages import Cache, Page, Ref
 from batlz.format.phrase_pages import decode_old_phrases, decode_phrases
+from batlz.format.record_pages import decode_layout, decode_records
 from batlz.format.table import MEMBERS, RECORDS, Table, TablePage
 from batlz.format.tree import Decode, Tree
 from batlz.resolve.resolver import Resolver
@@ -36,7 +37,6 @@ _DECODERS: Final[dict[str, Decode]] = {
     "case": CasePage,
     "anchors": AnchorPage,
     "dictionaries": DictionaryPage,
-    "layout": LayoutPage,
     "lines": NewlinePage,
     "members.names": NamePage,
     "extras.names": NamePage,
@@ -125,8 +125,14 @@ class OpenFile:
             return decode_metadata
         if name in ("members", "extras"):
             return partial(TablePage, MEMBERS, (self.text.length,))
+        is_extended = "phrases.2" in self.directory.sections
+        if name == "layout":
+            return decode_layout if is_extended else LayoutPage
         if name == "records":
-            return partial(TablePage, RECORDS, (self.text.length, self.text.resolver.length))
+            layout, limits = self.text.layout, (self.text.length, self.text.resolver.length)
+            if layout and is_extended:
+                return partial(decode_records, layout.tree, limits)
+            return partial(TablePage, RECORDS, limits)
         return _DECODERS.get(name, _opaque)
 
 

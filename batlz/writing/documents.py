@@ -5,6 +5,7 @@ from __future__ import annotations
 from zlib_ng.zlib_ng import crc32
 
 from batlz.fasta.masks import Unmasker
+from batlz.fasta.short_records import ShortRecords
 from batlz.fasta.unwrap import (
     NAMING_BYTES,
     SAMPLE_SIZE,
@@ -32,7 +33,7 @@ class Documents:
         # The first bytes wait until there are enough to tell whether they are FASTA.
         self._waiting = bytearray()
         self._begun = False
-        self._unwrapper: Unwrapper | None = None
+        self._unwrapper: ShortRecords | None = None
         self._unmasker: Unmasker | None = None
         self.in_fasta = False  # Of the bytes returned last.
         self._open_record: Row | None = None
@@ -52,10 +53,25 @@ class Documents:
     def end(self) -> bytes:
         rest = self._take_waiting()
         if self._unwrapper and self._unmasker:
-            rest += self._unmasker.feed(self._unwrapper.finish(), True)
+            rest += self._unmasker.feed(self._unwrapper.feed(b"", True), True)
         self.close_record()
         self._begun, self._unwrapper = False, None
         return rest
+
+    def take_short(self, data: bytes) -> bool:
+        """Take a whole document in one step, if it is short and plainly no FASTA. It is parsed as it is."""
+        if self._waiting or self._begun or self._open_record or self.sure_of_fasta:
+            return False
+        if len(data) > SAMPLE_SIZE or starts_with_header(data):
+            return False
+        sections = self._sections
+        sections.length += len(data)
+        sections.checksum = crc32(data, sections.checksum)
+        if sections.newlines:
+            sections.newlines.add(data)
+        sections.layout.add_plain(len(data))
+        self.in_fasta = False
+        return True
 
     def hold_record(self, record: Row) -> None:
         """The last record of a stored file is held back, since appended text may go on with its sequence."""
@@ -80,7 +96,7 @@ class Documents:
         if sections.newlines:
             sections.newlines.add(data)
         if self._unwrapper and self._unmasker:
-            return self._unmasker.feed(self._unwrapper.feed(data), False)
+            return self._unmasker.feed(self._unwrapper.feed(data, False), False)
         sections.layout.add_plain(len(data))
         return data
 
@@ -91,11 +107,12 @@ class Documents:
             goes_on = record and old_text and not starts_with_header(sample) and looks_like_sequences(sample)
             if goes_on or self.sure_of_fasta or is_fasta(sample):
                 start = sections.length - len(sample)
-                self._unwrapper = Unwrapper(sections.layout, sections.records, start, sections.parsed_length)
+                unwrapper = Unwrapper(sections.layout, sections.records, start, sections.parsed_length)
                 self._unmasker = Unmasker(sections.case, sections.parsed_length)
                 if goes_on and record and old_text:
                     self._open_record = None
-                    _resume(self._unwrapper, record, old_text)
+                    _resume(unwrapper, record, old_text)
+                self._unwrapper = ShortRecords(unwrapper, sections.layout, sections.records, sections.packer)
         self.in_fasta = self._unwrapper is not None
         self.close_record()
 

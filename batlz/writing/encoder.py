@@ -39,6 +39,7 @@ class Encoder:
         self.names = self._sections.names
         self.documents = Documents(self._sections, settings.fasta)
         self._parser: StreamParser | None = None
+        self._short = bytearray()  # Short documents, which go to the parser together.
         self._summaries: list[Summary] = []
 
     @property
@@ -60,6 +61,12 @@ class Encoder:
 
     def write_document(self, chunks: Iterable[bytes | memoryview]) -> int:
         """Write chunks, end the document, and return how many bytes they had."""
+        if type(chunks) is tuple and len(chunks) == 1 and self.documents.take_short(data := bytes(chunks[0])):
+            self._sections.parsed_length += len(data)
+            self._short += data
+            if len(self._short) >= READ_SIZE:
+                self._feed_short()
+            return len(data)
         start = self.length
         for chunk in chunks:
             self.write(chunk)
@@ -93,6 +100,7 @@ class Encoder:
     def finish(self) -> dict[str, Any]:
         """Write the rest of the file, and return its `info`."""
         self.end_document()
+        self._feed_short()
         if self._parser:
             for phrases in self._parser.finish():
                 self._sections.add_phrases(phrases)
@@ -137,10 +145,19 @@ class Encoder:
 
     def _parse(self, data: bytes) -> None:
         if data:
-            if self._parser is None:
-                self._parser = start_parser(
-                    self._settings, self._sections.read_back, self._old, self._sections.anchors[-1]
-                )
+            self._feed_short()
             self._sections.parsed_length += len(data)
-            for phrases in self._parser.feed(data, self.documents.in_fasta):
-                self._sections.add_phrases(phrases)
+            self._feed(data, self.documents.in_fasta)
+
+    def _feed_short(self) -> None:
+        if self._short:
+            short, self._short = self._short, bytearray()
+            self._feed(memoryview(short), False)
+
+    def _feed(self, data: bytes | memoryview, in_fasta: bool) -> None:
+        if self._parser is None:
+            self._parser = start_parser(
+                self._settings, self._sections.read_back, self._old, self._sections.anchors[-1]
+            )
+        for phrases in self._parser.feed(data, in_fasta):
+            self._sections.add_phrases(phrases)

@@ -6,6 +6,7 @@ from batlz.errors import UnsupportedFormatError
 from batlz.format.container import SECTIONS
 from batlz.format.member_rows import checked_kind
 from batlz.format.metadata import read_metadata
+from batlz.format.record_pages import ImpliedRows
 from batlz.reading.open_file import OpenFile
 from batlz.writing.documents import Documents
 from batlz.writing.sections import Sections
@@ -32,10 +33,18 @@ def _copy_tables(sections: Sections, documents: Documents, stored: OpenFile, pre
             members_end = max(members_end, row.numbers[0] + row.numbers[1])
             row.numbers[0] += sections.length
             sections.add_member(row._replace(name=prefix + row.name.lstrip(b"/")) if prefix else row)
-    for row in stored.records.rows(0, stored.records.count):
-        at_end = members_end < row.numbers[0] + row.numbers[1] == stored.text.length
-        row.numbers[0] += sections.length
-        row.numbers[2] += sections.parsed_length
-        documents.hold_record(row)
-        if not at_end:
+    number = 0
+    while number < stored.records.count:
+        page = stored.records.page(number)
+        if isinstance(page, ImpliedRows):
             documents.close_record()
+            sections.records.add_implied(sections.length + page.row(number).numbers[0], page.names)
+        else:
+            for row in stored.records.rows(number, page.end):
+                at_end = members_end < row.numbers[0] + row.numbers[1] == stored.text.length
+                row.numbers[0] += sections.length
+                row.numbers[2] += sections.parsed_length
+                documents.hold_record(row)
+                if not at_end:
+                    documents.close_record()
+        number = page.end

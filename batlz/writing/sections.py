@@ -44,7 +44,7 @@ class Sections:
         self._container = ContainerBuilder(write)
         self.trees = trees = {name: self._container.tree(name) for name in SECTIONS}
         level = LEVELS[settings.level]
-        self._packer = packer = Packer(level.zstd_level)
+        self.packer = packer = Packer(level.zstd_level)
         self.phrases = PhraseBuilder(trees["phrases.2"], packer if level.coded else None, level.page_phrases)
         packing = Packing(level.zstd_level, level.page_size, level.dictionary_size, level.coded)
         self._explicit = ExplicitBuilder(
@@ -115,13 +115,13 @@ class Sections:
         anchors = np.concatenate(self.anchors)
         if len(anchors) >= _FEWEST_ANCHORS:
             in_order = anchors[np.argsort(anchors[:, 0], kind="stable")].ravel()
-            write_anchors(self.trees["anchors"], self._packer, in_order, self.parsed_length)
+            write_anchors(self.trees["anchors"], self.packer, in_order, self.parsed_length)
         if self.newlines:
             self.newlines.flush()
         for table in (self._members, self._extras, self.records):
             table.finish()
         if self.metadata:
-            self.trees["metadata"].add(self._packer.pack(encode_metadata(self.metadata)), 1)
+            self.trees["metadata"].add(self.packer.pack(encode_metadata(self.metadata)), 1)
 
     def seal(self, summary: Summary) -> dict[str, Any]:
         """Write the indexes and the directory, and return the file's `info`."""

@@ -219,6 +219,12 @@ def every_section(c: int | None = 32, parser: str = "greedier", level: int = 3) 
     return parts.replacing({"anchors": [anchors]}).assemble()
 
 
+def short_records() -> bytes:
+    """Return a small sound file that has a record page."""
+    records = [b">r%03d x%d\n%s\n" % (n, n * n % 17, b"ACG\nT" if n % 5 else b"") for n in range(70)]
+    return batlz.compress(b"".join(records))
+
+
 LOG_LINE = b"0123456789abcde\n"
 HEADER = b">long".ljust(63) + b"\n"
 SEQUENCE_LINE = b"GATTACA" * 9 + b"\n"

@@ -157,6 +157,7 @@ def _files() -> list[bytes]:
         forge.every_section(),
         merged.getvalue(),
         plain,
+        forge.short_records(),
         forge.long_fasta(256),
         forge.long_fasta(1 << 34),
     ]
