@@ -58,8 +58,10 @@ def write_anchors(tree: TreeBuilder, packer: Packer, anchors: Iterable[Any], end
         gaps, keys = BytesWriter(), BytesWriter()
         position: i64 = tree.span
         while pairs[index] < end and (len(keys) < 4 * _PAGE_ANCHORS or pairs[index] == position):
-            put_varint(gaps, pairs[index] - position)
-            write_u32_le(keys, u32(pairs[index + 1]))
+            # A page cannot end between anchors of one position, so those that do not fit are dropped.
+            if len(keys) < 4 * _PAGE_ANCHORS:
+                put_varint(gaps, pairs[index] - position)
+                write_u32_le(keys, u32(pairs[index + 1]))
             position = pairs[index]
             index += 2
         tree.add(packer.pack_streams([gaps.getvalue(), keys.getvalue()]), pairs[index] - tree.span)

@@ -1,6 +1,6 @@
 """A page of explicit bytes that holds bases at two bits each, so that a read unpacks only what it wants.
 
-    page    codec 3  alphabet:u8  size:varint  exceptions  packed(bases)
+    page    codec 3  alphabet:varint  size:varint  exceptions  packed(bases)
     exceptions    streams(gaps, lengths, bytes), or nothing if the size is 0
 
 An exception is a stretch of other bytes, such as a header, or one byte again and again, such as N.
