@@ -92,7 +92,11 @@ class Directory(NamedTuple):
 
     def info(self, file_size: int) -> dict[str, Any]:
         summary = self.summary
-        kinds = {"elias-fano": summary.has_compact, "entropy-coded": summary.has_coded}
+        flagged = "phrases.2" in self.sections
+        kinds = {
+            "elias-fano": flagged and summary.has_compact,
+            "entropy-coded": summary.has_coded if flagged else "phrases" in self.sections,
+        }
         return {
             "format_version": VERSION,
             "length": summary.length,
@@ -108,9 +112,7 @@ class Directory(NamedTuple):
             "fasta_records": self.section("records").span,
             "line_index": "lines" in self.sections,
             "sections": list(self.sections),
-            "phrase_pages": ["entropy-coded"]
-            if "phrases" in self.sections
-            else [k for k in kinds if kinds[k]],
+            "phrase_pages": [kind for kind, present in kinds.items() if present],
         }
 
 
