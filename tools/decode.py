@@ -427,7 +427,7 @@ def add_entries(file: Container, page: Page, source: Cursor, text: bytearray, ma
     *columns, breaks = page.body.streams(5)
     for _ in range(count):
         plain, width, lines, size = (column.varint() for column in columns)
-        check(1 <= size <= 255, "a break's size is out of range")
+        check(1 <= size <= 255 and width <= MAX_TOTAL, "a width or a break's size is out of range")
         extent, line_break = plain + lines * (width + size), breaks.take(size)
         check(0 < extent <= file.length - len(text), "a layout entry is empty or too long")
         text += source.take(plain) + b"".join(source.take(width) + line_break for _ in range(lines))

@@ -203,6 +203,7 @@ CASES = {
     ),
     # Layout and lines
     "layout that overflows": ("at most", with_layout((0, 2**32, 2**32, b"\n"))),
+    "unused width past the limit": ("at most", with_layout((12, 2**55 + 1, 0, b"\n"))),
     "layout too short": ("add up", with_layout((11, 0, 0, b"\n"))),
     "empty layout entry": ("entry is empty", with_layout((12, 0, 0, b"\n"), (0, 1, 0, b"\n"))),
     "empty break": ("break is empty", with_layout((0, 1, 12, b""))),
