@@ -8,8 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import forge
+import forge_pages
 import pytest
-from support import prose, refusal
+from support import ROOT, bases, fasta_text, other_strand, prose, refusal, soft_masked
 
 import batlz
 from batlz import BatlzError, CorruptFileError
@@ -66,7 +67,11 @@ def pages_of(blob, name):
     return [ref for ref, height in open_blob(blob).section(name).walk() if not height]
 
 
-@pytest.mark.parametrize("make", [forge.every_section, appended_and_merged])
+def entropy_coded():
+    return forge.every_section(level=9)
+
+
+@pytest.mark.parametrize("make", [forge.every_section, entropy_coded, appended_and_merged])
 def test_any_change_at_any_byte(make):
     blob = make()
     sound = batlz.open(io.BytesIO(blob))
@@ -84,6 +89,52 @@ def test_any_change_at_any_byte(make):
                     assert read(reader) == result
             reader.verify()
     print(f"{tried} damaged files")
+
+
+@pytest.mark.parametrize(
+    "blob",
+    [forge_pages.every_page([1, 0, 2]).assemble(), (ROOT / "tests/golden/valid/greedier.batlz").read_bytes()],
+    ids=["each kind of page", "the older section of phrases"],
+)
+def test_any_change_to_phrases_bases_case_or_anchors(blob):
+    sound = batlz.open(io.BytesIO(blob))
+    text, hops = sound[:], sound.hops(len(sound) - 9)
+    tried = 0
+    for damaged in changes(blob):
+        tried += 1
+        with pytest.raises(BatlzError, match=r"damaged|cut short|it is empty"):
+            reader = batlz.open(io.BytesIO(damaged))
+            for start in range(0, len(text), len(text) // 6):
+                with suppress(CorruptFileError):
+                    assert reader.read(start, 30) == text[start : start + 30]
+            with suppress(CorruptFileError):
+                assert reader.hops(len(text) - 9) == hops
+            with suppress(CorruptFileError):
+                assert reader.stream().read() == text
+            reader.verify()
+    print(f"{tried} damaged files")
+
+
+def test_damage_to_a_genome_loses_only_what_depends_on_it():
+    rng = random.Random(1)
+    first = bases(rng, 300_000)
+    text = fasta_text({"a": soft_masked(rng, first, 12, 80)[0], "b": other_strand(first)}, width=300_000)
+    parts = forge.take_apart(batlz.compress(text))
+    anchors = forge.anchors_leaf([], sum(leaf.span for leaf in parts.sections["phrases.2"]))
+    blob = parts.replacing({"anchors": [anchors]}).assemble()
+
+    def lost(page):
+        damaged = flipped(blob, page.offset + page.size - 1)
+        with pytest.raises(CorruptFileError, match="damaged"):
+            batlz.open(io.BytesIO(damaged))[:]
+        return unreadable_blocks(damaged, text)
+
+    page = pages_of(blob, "case")[1]
+    assert lost(page) == list(range(page.start // 1000 * 1000, page.end, 1000))
+    page = pages_of(blob, "explicit")[2]
+    blocks = lost(page)
+    assert len(blocks) <= 2 * ((page.end - page.start) // 1000 + 2) and blocks[0] < 300_000 < blocks[-1]
+    assert unreadable_blocks(flipped(blob, pages_of(blob, "anchors")[0].offset), text) == []
 
 
 def test_verify_names_each_damaged_page_and_no_other():

@@ -17,6 +17,7 @@ from batlz.settings import PARSERS
 
 GOLDEN = Path(__file__).resolve().parent.parent / "golden"
 MANIFEST = json.loads((GOLDEN / "manifest.json").read_text())
+KNOWN = [name for name in MANIFEST["valid"] if name != "unknown-optional-section"]  # No writer drops that.
 
 
 def digest(data):
@@ -58,17 +59,52 @@ def test_an_invalid_file_is_refused(name):
         decode.decode(path.read_bytes())
 
 
-def test_an_old_file_can_be_appended_to():
-    path, _ = pinned("valid", "merged")
+def copied_from_before(end, blob):
+    """Count the parsed bytes from `end` on whose copy has its source before that."""
+    file, start, count = decode.Container(blob), 0, 0
+    for link, length, run in decode.phrases_of(file, file.second("layout") or file.length):
+        count += length if (start - link if link > 0 else -link - start) < end <= start else 0
+        start += length + run
+    return count
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_an_append_copies_from_the_old_text(name):
+    path, _ = pinned("valid", name)
+    old = batlz.open(path)
     Path("a.batlz").write_bytes(path.read_bytes())
     with batlz.open("a.batlz", "a") as writer:
-        writer.write(b"more")
-    batlz.open("a.batlz").verify()
-    assert batlz.open("a.batlz")[:] == batlz.open(path)[:] + b"more"
+        writer.add("appended again", old[:] + b"more")
+    new = batlz.open("a.batlz")
+    new.verify()
+    assert new[:] == decode.decode(Path("a.batlz").read_bytes())[0] == old[:] * 2 + b"more"
+    assert (list(new.members), new.metadata) == ([*old.members, "appended again"], old.metadata)
+    assert set(new.info["phrase_pages"]) == {*old.info["phrase_pages"], "elias-fano"}
+    if old.c and len(old) > 1000:
+        end = len(decode.parsed_bytes(decode.Container(path.read_bytes()))[0])
+        assert copied_from_before(end, Path("a.batlz").read_bytes()) > end / 2
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_a_merge_keeps_all_of_it(name):
+    path, expected = pinned("valid", name)
+    before, after = b">before\n" + b"ACGTacgtacgtacgtacgtACGT" * 3 + b"\n", b"after " * 20
+    batlz.merge([io.BytesIO(batlz.compress(before)), path, io.BytesIO(batlz.compress(after))], "a.batlz")
+    old, new = batlz.open(path), batlz.open("a.batlz")
+    new.verify()
+    assert new[:] == decode.decode(Path("a.batlz").read_bytes())[0] == before + old[:] + after
+    assert {name: digest(new.members[name][:]) for name in new.members} == {
+        name: facts[0] for name, facts in expected["members"].items()
+    }
+    assert {name: digest(new.fasta[name].encode()) for name in new.fasta.references[1:]} == expected[
+        "records"
+    ]
+    assert set(new.info["phrase_pages"]) == {*old.info["phrase_pages"], "elias-fano"}
 
 
 def test_every_parser_and_section_is_covered():
     infos = [batlz.open(path).info for path in (GOLDEN / "valid").iterdir()]
     assert len(infos) == len(MANIFEST["valid"])
     assert {info["parser"] for info in infos} >= set(PARSERS)
+    assert {len(info["phrase_pages"]) for info in infos} == {0, 1, 2}
     assert {section for info in infos for section in info["sections"]} >= set(SECTIONS)
