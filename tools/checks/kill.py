@@ -1,6 +1,8 @@
 #!/usr/bin/env python3
 """Kill batlz while it writes and appends, and fill the disk under it. The old file must survive.
 
+It also counts the kills that leave a temporary file, and checks that none is left by writing to a pipe.
+
 The full disk is a small tmpfs, and mounting one needs Linux and root.
 """
 
@@ -25,6 +27,7 @@ import batlz
 
 # The calls after which a file, a folder or a lock may have changed.
 _CALLS: Final = {"open", "write", "flush", "fsync", "close", "link", "replace", "rename", "unlink", "flock"}
+_SIGNALS: Final = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
 
 
 class Trial:
@@ -43,6 +46,9 @@ class Trial:
             path.unlink(missing_ok=True)
         if self._before is not None:
             self.path.write_bytes(self._before)
+
+    def has_litter(self) -> bool:
+        return any(self.path.parent.glob(".batlz-*.tmp"))
 
     def write(self) -> None:
         writer: Any = batlz.open(self.path, self.mode)  # type: ignore[call-overload]
@@ -90,12 +96,13 @@ def kill_after_each_call(trial: Trial) -> Counter[str]:
     outcomes: Counter[str] = Counter()
     while True:
         trial.prepare()
-        status = in_child(lambda: write_until(outcomes.total()))
+        status = in_child(lambda: write_until(_kills(outcomes)))
         assert status in (0, -signal.SIGKILL), f"the writer failed with status {status}"
         outcome = trial.outcome(succeeded=status == 0)
         if status == 0:
             return outcomes
         outcomes[outcome] += 1
+        outcomes["litter"] += trial.has_litter()
 
 
 def kill_at_random_times(trial: Trial, count: int, rng: random.Random) -> Counter[str]:
@@ -109,14 +116,38 @@ def kill_at_random_times(trial: Trial, count: int, rng: random.Random) -> Counte
     subprocess.run(command, check=True, capture_output=True, cwd=source.parent)
     duration = time.monotonic() - start
     outcomes: Counter[str] = Counter()
-    while outcomes.total() < count:
+    while _kills(outcomes) < count:
         trial.prepare()
         with subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=source.parent) as process:
             time.sleep(duration * rng.uniform(0.3, 1.05))
-            process.send_signal((signal.SIGKILL, signal.SIGTERM, signal.SIGINT)[outcomes.total() % 3])
+            process.send_signal(sent := _SIGNALS[_kills(outcomes) % 3])
         outcome = trial.outcome(succeeded=process.returncode == 0)
         outcomes[outcome] += process.returncode != 0
+        outcomes["litter"] += trial.has_litter()
+        assert sent != signal.SIGINT or not trial.has_litter(), "Ctrl-C left a temporary file"
     return outcomes
+
+
+def kill_while_piping(folder: Path, rng: random.Random) -> int:
+    """Kill the command once its copy of the output is on disk. Return how many kills were tried."""
+    (source := folder / "input").write_bytes(b"".join(rng.randbytes(1 << 20) for _ in range(150)))
+    (temporary := folder / "temporary").mkdir()
+    command = [sys.executable, "-m", "batlz", "convert", str(source), "-o", "-"]
+    environment = os.environ | {"TMPDIR": str(temporary)}
+    for sent in _SIGNALS:
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=folder, env=environment
+        ) as process:
+            assert process.stdout and len(process.stdout.read(40 << 20)) == 40 << 20
+            process.send_signal(sent)
+            rest = process.stdout.read()
+        assert process.returncode and not rest.endswith(b"BATLZEND"), "a killed writer finished its file"
+        assert not os.listdir(temporary), "the copy of the output was left behind"
+    return len(_SIGNALS)
+
+
+def _kills(outcomes: Counter[str]) -> int:
+    return outcomes["old"] + outcomes["new"]
 
 
 def fill_the_disk(trial: Trial) -> Counter[str]:
@@ -153,7 +184,8 @@ def main() -> None:
         for mode in "xwa":
             found = run(Trial(Path(folder), mode, old, text))
             print(
-                f"{what}, mode {mode}: {found['old']} left the old state, {found['new']} the new file",
+                f"{what}, mode {mode}: {found['old']} left the old state, {found['new']} the new file, "
+                f"and {found['litter']} a temporary file too",
                 flush=True,
             )
 
@@ -163,6 +195,8 @@ def main() -> None:
         report(
             "kills at random times", lambda trial: kill_at_random_times(trial, args.kills, rng), folder, long
         )
+    with tempfile.TemporaryDirectory() as folder:
+        print(f"kills while writing to a pipe: {kill_while_piping(Path(folder), rng)} left no temporary file")
     with tempfile.TemporaryDirectory() as folder:
         if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", folder]).returncode:
             sys.exit("the full disk was not tried: a tmpfs could not be mounted")
