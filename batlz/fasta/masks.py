@@ -41,9 +41,11 @@ class Unmasker:
         data = self._held + data
         kept: i64 = 0
         while not self._begun and (kept + _BLOCK <= len(data) or (last and kept < len(data))):
-            self._begun = _pays(data[kept : kept + _BLOCK], self._caution)
+            block = data[kept : kept + _BLOCK]
+            # A short block at the end shows too few repeats to outweigh those before it.
+            self._begun = (len(block) == _BLOCK or self._caution == 1) and _pays(block, self._caution)
             if not self._begun:
-                kept = min(kept + _BLOCK, i64(len(data)))
+                kept += len(block)
                 # Text near the limits should not be treated now one way and now the other.
                 self._caution = 2
         self._position += kept
