@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_false",
         help="store compressed files and archives as they are",
     )
-    add("--no-fasta", dest="fasta", action="store_false", help="leave FASTA line wrapping in the parse")
+    add("--no-fasta", dest="fasta", action="store_false", help="treat FASTA like any other text")
     add("--no-members", dest="members", action="store_false", help="store the bytes alone, without names")
     arguments.add_metadata(group)
     add(

@@ -11,7 +11,9 @@ from batlz.cli.display import progress_bar, summarise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", metavar="FILE", nargs="+", help="a batlz file or a URL")
+    parser.add_argument(
+        "files", metavar="FILE", nargs="+", help="a batlz file, a URL, or - for standard input"
+    )
     arguments.add_output(parser, "the file to write, or - for standard output", required=True)
     parser.add_argument("--lines", action="store_true", help="store a line index even if no input has one")
     parser.add_argument(
@@ -22,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if "-" in args.files:
+        arguments.refuse_terminal_input()
     arguments.refuse_terminal_output(args.output)
     started = time.perf_counter()
     with progress_bar("merge", args.quiet) as progress:

@@ -24,7 +24,7 @@ class Catalogue:
             self.finish()
             self._origin = item.origin
             self._archive = ArchiveTree(item.origin.shown) if item.origin.is_archive else None
-            self._encoder.names.start_input(item.origin.shown)
+            self._encoder.names.start_input(item.origin.shown, item.origin.prefix)
         archive = self._archive
         if archive is None:
             self._add_member(entry, start, size)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, closing
 from typing import IO, Any
 
 from batlz.conversion.prefixes import prefix_for
+from batlz.conversion.stored_inputs import input_name, open_input
 from batlz.errors import BatlzError
-from batlz.reading.open_file import Access, OpenFile, open_file
+from batlz.reading.open_file import Access, OpenFile
 from batlz.settings import Options
 from batlz.support.locations import naming, shown
 from batlz.support.names import PathName
@@ -40,36 +41,40 @@ def merge(
     if not files:
         raise ValueError("there are no files to merge")
     prefixes = [prefix_for(prefix, file) for file in files]
-    # Each file is opened twice, so that any number of them fits in the limit on descriptors.
-    directories = []
-    for file in files:
-        with _opened(file) as stored:
-            directories.append(stored.directory)
-    summaries = [directory.summary for directory in directories]
-    c = max(summary.c for summary in summaries) if any(summary.bounded for summary in summaries) else None
-    lines = lines or any("lines" in directory.sections for directory in directories)
+    with ExitStack() as cleanup:
+        inputs = [_Input(file, cleanup) for file in files]
+        summaries = [given.directory.summary for given in inputs]
+        c = max(summary.c for summary in summaries) if any(summary.bounded for summary in summaries) else None
+        lines = lines or any("lines" in given.directory.sections for given in inputs)
 
-    tally = Tally(progress, sum(summary.length for summary in summaries))
-    draft = Draft(standard_output(output), "w" if force else "x", Options(c, lines=lines), metadata)
-    try:
-        for file, directory, folder in zip(files, directories, prefixes, strict=True):
-            with _opened(file) as stored:
-                if stored.directory != directory:
+        tally = Tally(progress, sum(summary.length for summary in summaries))
+        draft = Draft(standard_output(output), "w" if force else "x", Options(c, lines=lines), metadata)
+        cleanup.callback(draft.discard)
+        for given, folder in zip(inputs, prefixes, strict=True):
+            with naming(given.name), closing(given.reopen()) as stored:
+                if stored.directory != given.directory:
                     raise BatlzError("it was changed during the merge")
-                draft.encoder.names.start_input(shown(_name(file)))
+                draft.encoder.names.start_input(shown(given.name), folder)
                 draft.encoder.join(stored, folder)
-            tally.advance(directory.summary.length)
+            tally.advance(given.directory.summary.length)
         draft.encoder.add_metadata(metadata or {})
         return draft.commit()
-    finally:
-        draft.discard()
 
 
-def _name(file: PathName | IO[bytes]) -> str:
-    return os.fsdecode(file) if isinstance(file, str | bytes | os.PathLike) else "a file object"
+class _Input:
+    """A file with a name is opened twice, so that any number of them fits in the limit on descriptors."""
 
+    def __init__(self, file: PathName | IO[bytes], cleanup: ExitStack) -> None:
+        self.name = input_name(file)
+        self._file = file
+        self._kept: OpenFile | None = None
+        with naming(self.name):
+            stored = open_input(file, Access(mmap=False))
+        self.directory = stored.directory
+        if stored.storage.location is None:
+            self._kept = cleanup.enter_context(closing(stored))
+        else:
+            stored.close()
 
-@contextmanager
-def _opened(file: PathName | IO[bytes]) -> Iterator[OpenFile]:
-    with naming(_name(file)), closing(open_file(file, Access(mmap=False))) as stored:
-        yield stored
+    def reopen(self) -> OpenFile:
+        return self._kept or open_input(self._file, Access(mmap=False))

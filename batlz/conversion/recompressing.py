@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import os
 import stat
-import sys
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from typing import IO, Any, Final, TypeGuard
 
 from batlz.conversion.rewriting import rewrite
+from batlz.conversion.stored_inputs import input_name, open_input
 from batlz.format.metadata import checked_metadata
-from batlz.reading.open_file import Access, OpenFile, open_file
+from batlz.reading.open_file import Access, OpenFile
 from batlz.settings import DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, PARSERS, Default, Options
-from batlz.storage.local import spool
-from batlz.support.binary import check_binary
 from batlz.support.files import identity
 from batlz.support.locations import naming
 from batlz.support.names import PathName
@@ -54,10 +52,10 @@ def recompress(
     access = Access(_CACHE_SIZE, False, dict(storage_options) if storage_options else None)
     with ExitStack() as cleanup:
         claim = None
-        if force and _is_path(file) and _is_path(output) and _same_place(file, output):
+        if force and file != "-" and _is_path(file) and _is_path(output) and _same_place(file, output):
             claim = Claim(os.fsdecode(output), "recompressed")  # An append meanwhile would be lost.
             cleanup.callback(claim.release)
-        with naming(_name(file)), closing(_opened(file, access)) as stored:
+        with naming(input_name(file)), closing(open_input(file, access)) as stored:
             _refuse_own_file(file, output)
             options = _like(stored, given)
             check_fits(options.checked(), stored.text.resolver.length)
@@ -80,20 +78,8 @@ def _like(stored: OpenFile, given: Options) -> Options:
     return given._replace(c=c, parser=parser, lines=given.lines or bool(stored.newlines.span))
 
 
-def _opened(file: PathName | IO[bytes], access: Access) -> OpenFile:
-    source: Any = sys.stdin.buffer if file == "-" else file
-    if file == "-" or (hasattr(source, "seekable") and not source.seekable()):
-        check_binary(source)
-        return OpenFile(spool(source), access)
-    return open_file(file, access)
-
-
 def _is_path(file: object) -> TypeGuard[PathName]:
     return isinstance(file, str | bytes | os.PathLike)
-
-
-def _name(file: PathName | IO[bytes]) -> str:
-    return "standard input" if file == "-" else os.fsdecode(file) if _is_path(file) else "a file object"
 
 
 def _same_place(file: PathName, output: PathName) -> bool:

@@ -67,10 +67,12 @@ class TakenNames:
         # Each input so far, and the count of names before it.
         self._inputs = ["the file that is appended to"]
         self._counts = [0]
+        self._prefix = b""
 
-    def start_input(self, shown: str) -> None:
+    def start_input(self, shown: str, prefix: bytes) -> None:
         """Say where the next names come from, for the error about a duplicate."""
         self._inputs.append(shown)
+        self._prefix = prefix
         self._counts.append(len(self._places))
 
     def check(self, name: bytes, is_folder: bool) -> None:
@@ -99,7 +101,10 @@ class TakenNames:
         if len(self._inputs) == 1:
             return ""
         first = self._inputs[bisect_right(self._counts, list(self._places).index(name)) - 1]
-        return (
-            f", in {first} and in {self._inputs[-1]}: give each input a folder of its own with --prefix "
-            "(prefix=), such as --prefix '{input}'"
-        )
+        advice = "give each input a folder of its own with --prefix (prefix=), such as --prefix '{input}'"
+        if self._prefix:
+            advice = (
+                f"both come to lie in {decode_name(self._prefix)!r}, so give --prefix (prefix=) "
+                "a folder for each: '{input}' if their names differ, or else add one at a time with --append"
+            )
+        return f", in {first} and in {self._inputs[-1]}: {advice}"

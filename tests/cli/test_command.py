@@ -193,3 +193,10 @@ def test_closed_standard_streams():
         ["sh", "-c", '"$@" <&- >&- 2>&-', "sh", *COMMAND, "convert", "text"], check=True, timeout=60
     )
     assert batlz.open("text.batlz")[:] == DATA
+
+
+@pytest.mark.parametrize("pipe", ["-", "/dev/stdin"])
+def test_merge_takes_a_pipe(pipe):
+    Path("first.batlz").write_bytes(batlz.compress(b"one "))
+    merged = command("merge", "first.batlz", pipe, "-o", "-", stdin=batlz.compress(b"two")).stdout
+    assert batlz.decompress(merged) == b"one two"

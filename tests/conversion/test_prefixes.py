@@ -1,6 +1,8 @@
 import gzip
 import io
 import os
+import tarfile
+from pathlib import Path
 
 import pytest
 from converting_support import contents, converted, folder, hard_link, link, tar_of, written
@@ -88,3 +90,15 @@ def test_a_bad_option_is_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         batlz.convert(io.BytesIO(b"x"), "out", **options)
     assert os.listdir() == []
+
+
+def test_inputs_of_one_name_are_told_the_way_out():
+    for day in "mon", "tue":
+        Path(day).mkdir()
+        with batlz.open(f"{day}/backup.batlz", "w") as writer:
+            writer.add("db", day.encode())
+        with tarfile.open(f"{day}/backup.tar", "w") as tar:
+            tar.addfile(tarfile.TarInfo("db"))
+    for join, suffix in (batlz.convert, "tar"), (batlz.merge, "batlz"):
+        with pytest.raises(ValueError, match=r"mon/backup.* tue/backup.* lie in 'backup/'.* one at a time"):
+            join([f"mon/backup.{suffix}", f"tue/backup.{suffix}"], "a.batlz", prefix="{input}")
