@@ -45,16 +45,21 @@ class Level(NamedTuple):
     coded: bool = False  # Whether phrases are entropy-coded, and not searched in place.
 
 
+# Any change of the search moves the size by a few percent, either way. So that no level is larger than a
+# lower one, the search changes only where the coding does, which gains more than that.
+_QUICK: Final = 2, 2, 4, 64, 150, 2048
+_THOROUGH: Final = 8, 1, 12, 96, 100, 256
+
 LEVELS: Final = {
-    1: Level((1, 3, 1, 64, 24, 1024), 1, 16 << 10, 0, 256),
-    2: Level((1, 3, 2, 64, 24, 1024), 3, 16 << 10, 64 << 10, 256),
-    3: Level((2, 2, 4, 64, 24, 1024), 4, 16 << 10, 96 << 10, 256),
-    4: Level((2, 2, 8, 64, 24, 1024), 6, 16 << 10, 128 << 10, 256),
-    5: Level((4, 2, 8, 64, 24, 512), 9, 32 << 10, 128 << 10, 512),
-    6: Level((4, 1, 10, 64, 24, 512), 12, 32 << 10, 192 << 10, 512),
-    7: Level((8, 1, 12, 96, 24, 256), 16, 64 << 10, 256 << 10, 2048, True),
-    8: Level((16, 1, 12, 96, 24, 0), 19, 256 << 10, 256 << 10, 4096, True),
-    9: Level((32, 0, 16, 128, 24, 0), 19, 4 << 20, 0, 16384, True),
+    1: Level(_QUICK, 1, 16 << 10, 0, 512),
+    2: Level(_QUICK, 3, 16 << 10, 112 << 10, 512),
+    3: Level(_QUICK, 6, 16 << 10, 112 << 10, 512),
+    4: Level(_QUICK, 7, 32 << 10, 128 << 10, 512),
+    5: Level(_QUICK, 9, 64 << 10, 192 << 10, 512),
+    6: Level(_QUICK, 12, 128 << 10, 256 << 10, 512),
+    7: Level(_THOROUGH, 16, 128 << 10, 256 << 10, 2048, True),
+    8: Level(_THOROUGH, 19, 512 << 10, 256 << 10, 4096, True),
+    9: Level(_THOROUGH, 19, 4 << 20, 256 << 10, 16384, True),
 }
 
 

@@ -8,7 +8,6 @@ import sys
 
 from batlz.cli import arguments
 from batlz.cli.display import progress_bar, write
-from batlz.resolve.text import CHUNK
 from batlz.support.progress import Tally
 
 
@@ -35,17 +34,16 @@ def run(args: argparse.Namespace) -> None:
 
         on_terminal = sys.stdout.isatty()
         # A bar would garble the screen of a pager, or of any program that prints what it is piped.
-        with (
-            view.stream() as stream,
-            progress_bar("cat", on_terminal or not sys.stdout.seekable()) as progress,
-        ):
+        with progress_bar("cat", on_terminal or not sys.stdout.seekable()) as progress:
             tally = Tally(progress, end - start)
-            stream.seek(start)
-            while chunk := stream.read(min(CHUNK, end - stream.tell())):
-                if on_terminal and not args.force and b"\0" in chunk:
+
+            def take(chunk: bytes | memoryview) -> None:
+                if on_terminal and not args.force and b"\0" in bytes(chunk):
                     raise ValueError("will not write binary data to a terminal: redirect it, or use -f")
                 write(chunk)
                 tally.advance(len(chunk))
+
+            view._pour(start, end, take)
 
 
 def _lines(text: str) -> tuple[int, int | None]:

@@ -52,7 +52,7 @@ def summarise(output: str, info: dict[str, Any], seconds: float) -> None:
     print(f"{name}: {sizes}{members}, c = {info['c']}, {seconds:.1f} s", file=sys.stderr)
 
 
-def write(data: bytes) -> None:
+def write(data: bytes | memoryview) -> None:
     """Under `python -u` standard output is a raw file, which may take only a part."""
     view = memoryview(data)
     while view:

@@ -50,7 +50,7 @@ def encode(out: BytesWriter, numbers: vec[i64]) -> None:
 
 
 def sequence_at(start: i64, count: i64, last: i64) -> Sequence:
-    width = low_width(count, last) if last else 0
+    width: i64 = low_width(count, last) if last else 0
     return start, start + ((count * width + 7) >> 3), count, last, width
 
 
@@ -85,7 +85,7 @@ def around(data: bytes, sequence: Sequence, target: i64) -> tuple[i64, i64, i64]
     size = count + (last >> width)
     high = min(target, last) >> width
     # The numbers with these high bits come after as many zeros.
-    bit = select(data, highs, size, high - 1, ALL_BITS) + 1 if high else 0
+    bit: i64 = select(data, highs, size, high - 1, ALL_BITS) + 1 if high else 0
     found = bit - high
     after = bit
     index = found

@@ -18,7 +18,7 @@ from batlz.format.pages import Page, Ref
 from batlz.format.tree import Tree
 from batlz.support.copying import copy_into
 
-_CONTEXT_COST: Final = 200_000  # The memory of a zstd context with a dictionary, apart from that.
+_CONTEXT_COST: Final = 130_000  # The memory of a zstd context with a dictionary, apart from that.
 
 
 @final
@@ -32,7 +32,7 @@ class ExplicitPage(Page):
 class DictionaryPage(Page):
     def __init__(self, data: bytes, ref: Ref) -> None:
         dictionary = UNPACKER.unpack(data, MAX_PAGE)
-        super().__init__(ref, 2 * len(dictionary) + _CONTEXT_COST)
+        super().__init__(ref, len(dictionary) + _CONTEXT_COST)
         self.unpacker = Unpacker(dictionary)
 
 

@@ -16,15 +16,19 @@ from batlz.format.packing import NO_MATCHES, Packer
 from batlz.format.tree import TreeBuilder
 from batlz.support.strands import is_bases
 
-# The explicit bytes that share a dictionary. A reader of a large file should not need too many of those.
+# The explicit bytes for which a dictionary is chosen.
 _SMALLEST_GROUP: Final = 16 << 20
 _LARGEST_GROUP: Final = 48 << 20
 _THREADS: Final = 2
+_SHORT_PAGE: Final = 16 << 10  # A level with longer pages puts size first.
+_SLOW_PAGE: Final = 2 << 10  # When packed.
 _BASES_PAGE: Final = 32 << 10
 _FEWEST_PAGES: Final = 8  # With fewer, a dictionary cannot pay for itself.
 _DICTIONARY_SHARE: Final = 32
 _SAMPLE_SHARE: Final = 24  # Bytes of training for each byte of dictionary.
-_TRIAL_PAGES: Final = 8
+_TRIAL_PAGES: Final = 16
+# Readers keep each dictionary in their cache, so a new one must save this much more than it takes.
+_RENEWAL_PERCENT: Final = 4
 _WEIGHING_LEVEL: Final = 16  # From here on zstd weighs a match against the bytes that it replaces.
 
 
@@ -35,8 +39,13 @@ class Packing(NamedTuple):
     squeeze_bases: bool  # Whether size matters more than reading bases in place.
 
 
+class Dictionary(NamedTuple):
+    content: bytes
+    packed: bytes
+
+
 class Group(NamedTuple):
-    dictionary: bytes
+    dictionary: Dictionary
     pages: list[tuple[bytes, int]]  # With their spans.
 
 
@@ -54,6 +63,9 @@ class ExplicitBuilder:
         self._waiting_size = 0
         self._pool: ThreadPoolExecutor | None = None
         self._started: deque[Future[Group]] = deque()
+        self._latest: Future[Dictionary] | None = None
+        # The dictionary of the pages written last, which waits until it is known how far it serves.
+        self._serving = Dictionary(b"", b"")
 
     def add(self, data: bytes) -> None:
         data = self._rest + data
@@ -69,16 +81,22 @@ class ExplicitBuilder:
     def flush(self) -> None:
         stretches = [*self._waiting, self._rest] if self._rest else self._waiting
         self._waiting, self._waiting_size, self._rest = [], 0, b""
-        last = _pack_group(stretches, self._packing, _THREADS) if stretches else None
+        last = None
+        if stretches:
+            pages = _cut(stretches, self._page_size(stretches))
+            last = _pack_group(
+                pages, _choose_dictionary(pages, self._latest, self._packing), self._packing, _THREADS
+            )
         while self._started:
             self._write(self._started.popleft().result())
         if last:
             self._write(last)
+        self._write_dictionary()
         self.close()
 
     def close(self) -> None:
         """Let the threads end."""
-        pool, self._pool = self._pool, None
+        pool, self._pool, self._latest = self._pool, None, None
         self._started.clear()
         if pool:
             pool.shutdown(wait=False, cancel_futures=True)
@@ -86,31 +104,58 @@ class ExplicitBuilder:
     def _start_group(self) -> None:
         stretches, self._waiting, self._waiting_size = self._waiting, [], 0
         self._pool = self._pool or ThreadPoolExecutor(_THREADS, "batlz")
-        self._started.append(self._pool.submit(_pack_group, stretches, self._packing, 1))
+        packing = self._packing
+        pages = _cut(stretches, self._page_size(stretches))
+        # Tasks start in order, so what one waits for has started already.
+        self._latest = chosen = self._pool.submit(_choose_dictionary, pages, self._latest, packing)
+        self._started.append(self._pool.submit(lambda: _pack_group(pages, chosen.result(), packing, 1)))
         if len(self._started) > _THREADS:
             self._write(self._started.popleft().result())
 
+    def _page_size(self, stretches: list[bytes]) -> int:
+        """Halve the pages of a large file where they are slow to unpack: most reads will miss the cache."""
+        size = self._packing.page_size
+        if size > _SHORT_PAGE or not (self._pool or self._tree.span >= _SMALLEST_GROUP):
+            return size
+        trial = [stretch[:size] for stretch in stretches[:: len(stretches) // _TRIAL_PAGES + 1]]
+        return size // 2 if sum(map(len, Packer(1).pack_all(trial))) > _SLOW_PAGE * len(trial) else size
+
     def _write(self, group: Group) -> None:
-        self._dictionaries.add(group.dictionary, sum(span for _, span in group.pages))
+        if group.dictionary != self._serving:
+            self._write_dictionary()
+            self._serving = group.dictionary
         for page, span in group.pages:
             self._tree.add(page, span)
 
+    def _write_dictionary(self) -> None:
+        if self._tree.span > self._dictionaries.span:
+            self._dictionaries.add(self._serving.packed, self._tree.span - self._dictionaries.span)
 
-def _pack_group(stretches: list[bytes], packing: Packing, threads: int) -> Group:
-    plain, size = Packer(packing.zstd_level), packing.page_size
-    contents: list[bytes] = []
+
+def _cut(stretches: list[bytes], size: int) -> list[tuple[bytes, bool]]:
+    """Return the content of each page, and whether it is bases."""
+    pages = []
     for stretch in stretches:
-        contents += (
-            [stretch] if is_bases(stretch) else [stretch[i : i + size] for i in range(0, len(stretch), size)]
-        )
-    of_bases = [is_bases(content) for content in contents]
-    others = [content for content, bases in zip(contents, of_bases, strict=True) if not bases]
-    bases = [content for content, bases in zip(contents, of_bases, strict=True) if bases]
-    packer, dictionary = _choose_dictionary(others, plain, packing)
-    packed = iter(packer.pack_all(others, threads if len(others) > 32 or size > 1 << 16 else 1))
-    packed_bases = iter(_pack_bases(bases, plain, packing))
-    pages = [next(packed_bases if bases else packed) for bases in of_bases]
-    return Group(dictionary, [(page, len(content)) for page, content in zip(pages, contents, strict=True)])
+        if is_bases(stretch):
+            pages.append((stretch, True))
+        else:
+            contents = [stretch[start : start + size] for start in range(0, len(stretch), size)]
+            pages += [(content, is_bases(content)) for content in contents]
+    return pages
+
+
+def _pack_group(
+    contents: list[tuple[bytes, bool]], dictionary: Dictionary, packing: Packing, threads: int
+) -> Group:
+    others = [content for content, bases in contents if not bases]
+    threads = threads if len(others) > 32 or packing.page_size > 1 << 16 else 1
+    packed = iter(Packer(packing.zstd_level, dictionary.content).pack_all(others, threads))
+    packed_bases = iter(
+        _pack_bases([content for content, bases in contents if bases], Packer(packing.zstd_level), packing)
+    )
+    return Group(
+        dictionary, [(next(packed_bases if bases else packed), len(content)) for content, bases in contents]
+    )
 
 
 def _pack_bases(contents: list[bytes], plain: Packer, packing: Packing) -> list[bytes]:
@@ -134,26 +179,31 @@ def _pack_bases(contents: list[bytes], plain: Packer, packing: Packing) -> list[
     return pages
 
 
-def _choose_dictionary(pages: list[bytes], plain: Packer, packing: Packing) -> tuple[Packer, bytes]:
-    """Return a packer and its packed dictionary, which is empty unless a trial says that it pays."""
-    none = plain, plain.pack(b"")
-    total = len(pages) * packing.page_size
+def _choose_dictionary(
+    contents: list[tuple[bytes, bool]], latest: Future[Dictionary] | None, packing: Packing
+) -> Dictionary:
+    """Keep the latest dictionary, which at first is empty, unless a trial says that a new one pays."""
+    plain = Packer(packing.zstd_level)
+    kept = latest.result() if latest else Dictionary(b"", plain.pack(b""))
+    pages = [content for content, bases in contents if not bases]
+    total = sum(map(len, pages))
     size = min(packing.dictionary_size, total // _DICTIONARY_SHARE)
     if len(pages) < _FEWEST_PAGES or size == 0:
-        return none
-    trial = pages[1 :: max(1, len(pages) // _TRIAL_PAGES)]
-    without = sum(map(len, plain.pack_all(trial)))
-    if 50 * without > 49 * sum(map(len, trial)):
-        return none
+        return kept
+    trial = pages[1 :: max(1, len(pages) // max(_TRIAL_PAGES, len(pages) // 64))]
+    before = sum(map(len, Packer(packing.zstd_level, kept.content).pack_all(trial)))
+    if 50 * before > 49 * sum(map(len, trial)):
+        return kept
     stride = max(1, total // (size * _SAMPLE_SHARE))
     try:
         # Given k and d, and no steps, the trainer makes one pass instead of searching for them.
-        trained = zstandard.train_dictionary(
+        content = zstandard.train_dictionary(
             size, list(pages[::stride]), k=256, d=8, f=18, accel=10, split_point=1.0, steps=1, level=3
-        )
+        ).as_bytes()
     except zstandard.ZstdError:
-        return none
-    dictionary = trained.as_bytes()
-    packer, packed = Packer(packing.zstd_level, dictionary), plain.pack(dictionary)
-    saved = without - sum(map(len, packer.pack_all(trial)))
-    return (packer, packed) if saved * len(pages) > len(packed) * len(trial) else none
+        return kept
+    trained = Dictionary(content, plain.pack(content))
+    saved = before - sum(map(len, Packer(packing.zstd_level, content).pack_all(trial)))
+    if kept.content:
+        saved -= before * _RENEWAL_PERCENT // 100
+    return trained if saved * len(pages) > len(trained.packed) * len(trial) else kept

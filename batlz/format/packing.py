@@ -78,8 +78,13 @@ class Unpacker:
 
     def __init__(self, dictionary: bytes = b"") -> None:
         self._codec = ZSTD_WITH_DICTIONARY if dictionary else ZSTD
-        self._dictionary = dictionary
+        self._dictionary = zstandard.ZstdCompressionDict(dictionary) if dictionary else None
+        # The first context digests the dictionary, which two threads must not do at once.
         self._idle: list[zstandard.ZstdDecompressor] = []
+        try:
+            self._idle.append(self._borrow())
+        except zstandard.ZstdError as error:
+            raise CorruptFileError(f"zstd refuses it ({error})") from None
 
     def unpack(self, packed: bytes, most: i64) -> bytes:
         """Return the content. If it would be longer than `most`, nothing is allocated for it."""
@@ -116,8 +121,7 @@ class Unpacker:
         try:
             return self._idle.pop()
         except IndexError:
-            shared = zstandard.ZstdCompressionDict(self._dictionary) if self._dictionary else None
-            return zstandard.ZstdDecompressor(dict_data=shared)
+            return zstandard.ZstdDecompressor(dict_data=self._dictionary)
 
 
 UNPACKER: Final = Unpacker()

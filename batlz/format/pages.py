@@ -7,6 +7,8 @@ from librt.vecs import vec
 from mypy_extensions import i32, i64
 
 _OVERHEAD: Final = 400  # The objects around a page's arrays, and its place in the cache.
+_QUEUE: Final = 1 << 18
+_ADMITTED: Final = 8  # One page in this many enters unused, so that the cache follows a change of habit.
 
 
 @final
@@ -94,19 +96,48 @@ class Cache:
     A page lives in a slot of its parent's list of children, so a hit costs no look-up here. There is no
     lock, and so none to be left held by a fork: each step is atomic under the GIL, and if two threads
     decode the same page, one copy is dropped.
+
+    A page that may be needed only once is `offer`ed. It waits in a short queue, and if the cache is full, it
+    mostly enters only if it was used again meanwhile. So random reads of a large file do not push out its
+    indexes and dictionaries, and each new page takes memory that is still in the processor's cache.
     """
 
     def __init__(self, capacity: i64) -> None:
         self.capacity = capacity
         self.size: i64 = 0
         self._ring: deque[tuple[list[Page | None], int, Page]] = deque()
+        self._queue: deque[tuple[list[Page | None], int, Page]] = deque()
+        self._queued: i64 = 0
+        self._refused: i64 = 0
+
+    def offer(self, slots: list[Page | None], index: int, page: Page) -> None:
+        if self.size + page.cost + _QUEUE <= self.capacity or 16 * page.cost > self.capacity:
+            self.keep(slots, index, page)
+            return
+        slots[index] = page
+        page.used = False
+        self._queued += page.cost
+        self._queue.append((slots, index, page))
+        while self._queued > max(page.cost, min(_QUEUE, self.capacity // 8)):
+            try:
+                old_slots, old_index, old = self._queue.popleft()
+            except IndexError:
+                break
+            self._queued -= old.cost
+            if old_slots[old_index] is old:
+                self._refused += 1
+                if old.used or self._refused % _ADMITTED == 0:
+                    old.used = False
+                    self.keep(old_slots, old_index, old)
+                else:
+                    old_slots[old_index] = None
 
     def keep(self, slots: list[Page | None], index: int, page: Page) -> None:
         slots[index] = page
         self.size += page.cost
         self._ring.append((slots, index, page))
-        chances = len(self._ring)
-        while self.size > self.capacity:
+        chances: i64 = len(self._ring)
+        while self.size + self._queued > self.capacity:
             try:
                 entry = self._ring.popleft()
             except IndexError:
@@ -122,7 +153,8 @@ class Cache:
                     old_slots[old_index] = None
 
     def clear(self) -> None:
-        ring, self._ring = self._ring, deque()
-        self.size = 0
-        for slots, index, _ in list(ring):
+        ring, queue = self._ring, self._queue
+        self._ring, self._queue = deque(), deque()
+        self.size = self._queued = 0
+        for slots, index, _ in list(ring) + list(queue):
             slots[index] = None

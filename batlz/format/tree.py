@@ -166,6 +166,7 @@ class Tree:
         self._root: IndexPage | None = None
         self._fetch = fetch
         self.cache = cache
+        self._read_once = section.name == "explicit"
         self._decode = decode
         self._check_unchanged = check_unchanged
 
@@ -202,8 +203,12 @@ class Tree:
         child = node.children[index]
         if child is None:
             child = self.load(node.ref(index), node.height - 1)
-            self.cache.keep(node.children, index, child)
-        child.used = True
+            if node.height == 1 and self._read_once:
+                self.cache.offer(node.children, index, child)
+            else:
+                self.cache.keep(node.children, index, child)
+        else:
+            child.used = True
         return child
 
     def stored(self, ref: Ref) -> bytes:

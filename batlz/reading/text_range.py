@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from batlz.reading.offsets import OffsetReader
 from batlz.reading.open_file import OpenFile
 from batlz.reading.stream import Stream
+from batlz.resolve.text import Scanner
 
 if TYPE_CHECKING:
     from batlz.reading.lines import Lines
@@ -51,6 +52,9 @@ class TextRange(OffsetReader):
         from batlz.reading.sequences import Fasta
 
         return partial(Fasta, self._stored, *self._bounds, RecordIndex(self._stored, *self._bounds))
+
+    def _pour(self, start: int, end: int, take: Callable[[bytes | memoryview], None]) -> None:
+        Scanner(self._stored.text).pour(self._bounds[0] + start, self._bounds[0] + end, take)
 
     def __bytes__(self) -> bytes:
         return self.read(0, len(self))

@@ -13,8 +13,9 @@ from mypy_extensions import i64
 
 BLOCK_BITS: Final = 12
 BLOCK: Final = 1 << BLOCK_BITS
+BLOCK_COST: Final = BLOCK + 56
 
-_SLOT_COST: Final = BLOCK + 80
+_SLOT_COST: Final = 24
 _VISITS: Final = 4
 _VISITS_TO_EVICT: Final = 64
 
@@ -29,9 +30,9 @@ class Expanded:
 
     def __init__(self, length: i64, budget: i64) -> None:
         count: i64 = 1
-        while count << BLOCK_BITS < length and 2 * count * _SLOT_COST <= budget:
+        while count << BLOCK_BITS < length and 2 * count * (_SLOT_COST + BLOCK_COST) <= budget:
             count *= 2
-        self.cost = count * _SLOT_COST
+        self.empty_cost = count * _SLOT_COST
         self.mask = count - 1
         self.slots = vec[i64]([-1] * (2 * count))
         self.blocks = [b""] * count
@@ -54,7 +55,10 @@ class Expanded:
         self.slots[slot + 1] = -1 if earned else (visitor << 9) | (lead + 1)
         return earned
 
-    def keep(self, block: i64, data: bytes) -> None:
+    def keep(self, block: i64, data: bytes) -> bool:
+        """Tell whether the slot was empty."""
+        empty = self.slots[2 * (block & self.mask)] < 0
         # No call lies between these two lines, so no other thread can run there.
         self.blocks[block & self.mask] = data
         self.slots[2 * (block & self.mask)] = block
+        return empty

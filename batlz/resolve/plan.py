@@ -25,7 +25,8 @@ _BYTES: Final = 0
 _PAGE: Final = 1
 _WANTED: Final = 2  # From a page that is not unpacked yet.
 _EARLIER: Final = 3  # From the output, the offset being a distance.
-_REVERSE: Final = 4  # The last bytes of the output become their reverse complement.
+_AHEAD: Final = 4  # From the output, which is a ring, this far after the place that is written.
+_REVERSE: Final = 5  # The last bytes of the output become their reverse complement.
 
 _MOST_MOVES: Final = 1 << 16
 _MOST_WANTED: Final = 32 << 20
@@ -65,6 +66,9 @@ class Plan:
     def add_earlier(self, distance: i64, size: i64) -> None:
         self._add(_EARLIER, None, distance, size)
 
+    def add_ahead(self, distance: i64, size: i64) -> None:
+        self._add(_AHEAD, None, distance, size)
+
     def add_reverse(self, size: i64) -> None:
         self._add(_REVERSE, None, 0, size)
 
@@ -91,7 +95,7 @@ class Plan:
         written = self._written
         output.seek(written)
         lent = output.getvalue()
-        for index in range(len(holders)):
+        for index in range(i64(len(holders))):
             kind, offset, size = moves[3 * index], moves[3 * index + 1], moves[3 * index + 2]
             large = size >= _LARGE or kind == _REVERSE or (kind == _EARLIER and offset < size)
             if len(out) and (
@@ -118,11 +122,11 @@ class Plan:
                 if kind == _REVERSE:
                     _reverse(output, written, size)
                 else:
-                    _repeat(output, written, offset, size)
+                    _repeat(output, written, offset if kind == _EARLIER else -offset, size)
                     written += size
                 lent = output.getvalue()
             else:
-                first = written + len(out) - offset
+                first = written + len(out) + (offset if kind == _AHEAD else -offset)
                 copy_into(out, lent, first, first + size)
         lent = b""
         output.write(out.getvalue())
@@ -173,8 +177,17 @@ class Plan:
 
 
 def _repeat(output: BytesIO, position: i64, distance: i64, size: i64) -> None:
-    """Copy from `distance` before, in pieces that stay in the processor's cache."""
+    """Copy from `distance` before, which may be negative. Pieces stay in the processor's cache."""
     end = position + size
+    if distance < 0 or size <= distance:
+        if size < _GATHERED // 2:
+            output.write(output.getvalue()[position - distance : end - distance])
+        else:
+            view = output.getbuffer()
+            view[position:end] = view[position - distance : end - distance]
+            view.release()
+            output.seek(end)
+        return
     while position < end:
         step = min(end - position, 4 * _GATHERED)
         piece = output.getvalue()[position - distance : position - distance + min(step, distance)]

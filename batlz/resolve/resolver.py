@@ -22,7 +22,7 @@ from batlz.format.pages import Cache, Page, find
 from batlz.format.phrase_list import PhraseList
 from batlz.format.phrase_pages import listed
 from batlz.format.tree import Tree
-from batlz.resolve.expanded import BLOCK, BLOCK_BITS, Expanded
+from batlz.resolve.expanded import BLOCK, BLOCK_BITS, BLOCK_COST, Expanded
 from batlz.resolve.plan import Plan
 from batlz.support.copying import copy_into
 from batlz.support.links import source_of
@@ -69,10 +69,11 @@ class Resolver:
         self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, True)
         return out.getvalue()
 
-    def fill(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64) -> None:
+    def fill(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64, lap: i64) -> None:
         """Write a range into `output`, whose byte 0 stands for position `base`.
 
-        It must have its full size already, and hold the parsed bytes from `floor` to `position`.
+        It must have its full size already, and hold the parsed bytes from `floor` to `position`. Any that are
+        before `base` lie `lap` bytes further on, past the end of the range.
         """
         plan = Plan(self.explicit, self.decoder, output, position - base)
         unused, stack = BytesWriter(), vec[i64]([0] * 192)
@@ -83,7 +84,7 @@ class Resolver:
                 stop = min(end, run_start)
                 if position < stop and self.c == 0:
                     raise self.too_deep()
-                if position < stop and link < 0 and -link - stop >= floor:
+                if position < stop and link < 0 and -link - stop >= max(floor, base):
                     plan.add_earlier(position + stop - 1 + link, stop - position)
                     plan.add_reverse(stop - position)
                 elif position < stop:
@@ -91,12 +92,15 @@ class Resolver:
                     if position < outside:
                         self._count_read(outside - position)
                         source = -link - outside + 1 if link < 0 else position - link
-                        if source + outside - position <= start and position - start < abs(link):
+                        if source + outside - position <= start and position - start < max(link, -link):
                             self._resolve(unused, plan, stack, source, source + outside - position, 1, True)
                             if link < 0:
                                 plan.add_reverse(outside - position)
                         else:
                             self._resolve(unused, plan, stack, position, outside, 0, True)
+                    if outside < min(stop, base + link):
+                        plan.add_ahead(lap - link, min(stop, base + link) - outside)
+                        outside = base + link
                     if outside < stop:
                         plan.add_earlier(link, stop - outside)
                 position = max(position, stop)
@@ -233,7 +237,7 @@ class Resolver:
         expanded = Expanded(self.length, self._cache.capacity * 3 // 8)
         if expanded.mask and self._expanded is None:
             self._expanded = expanded
-            self._cache.capacity -= expanded.cost
+            self._cache.capacity -= expanded.empty_cost
 
     def _expand(self, expanded: Expanded, block: i64) -> None:
         start = block << BLOCK_BITS
@@ -242,7 +246,8 @@ class Resolver:
             self._resolve(out, None, vec[i64]([0] * 48), start, min(self.length, start + BLOCK), 0, False)
         except CorruptFileError:
             return  # The read that came by may not depend on the damage.
-        expanded.keep(block, out.getvalue())
+        if expanded.keep(block, out.getvalue()):
+            self._cache.capacity -= BLOCK_COST
 
 
 def _push(stack: vec[i64], top: i64, position: i64, end: i64, hops: i64) -> i64:
@@ -260,7 +265,7 @@ def _repeat(out: BytesWriter, period: i64, size: i64) -> None:
 
 
 def _reverse(out: BytesWriter, size: i64) -> None:
-    left, right = len(out) - size, len(out) - 1
+    left, right = len(out) - size, i64(len(out) - 1)
     while left <= right:
         out[left], out[right] = u8(COMPLEMENTS[i64(out[right])]), u8(COMPLEMENTS[i64(out[left])])
         left += 1

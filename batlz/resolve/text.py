@@ -15,7 +15,7 @@ from batlz.resolve.walks import stretch
 CHUNK: Final = 1 << 20
 BATCH: Final = 2048  # The most reads to `expect` at once, so that their pages fit in a remote file's cache.
 
-_HISTORY: Final = 64 << 20
+_HISTORY: Final = 32 << 20
 _READ_AHEAD: Final = 4 << 20
 
 Ranges = list[tuple[int, int]]
@@ -56,7 +56,7 @@ class Text:
         # The parsed bytes go at the end of the result, and spread out toward its start as breaks go in.
         output = _zeros(end - start)
         base = last - (end - start)
-        self.fill_parsed(output, base, first, first, last)
+        self.fill_parsed(output, base, first, first, last, 0)
         output.seek(0)
         while start < end:
             stop = min(end, start + LONG_READ)
@@ -78,16 +78,16 @@ class Text:
         if end - start < LONG_READ:
             return self.resolver.read(start, end)
         output = _zeros(end - start)
-        self.fill_parsed(output, start, start, start, end)
+        self.fill_parsed(output, start, start, start, end, 0)
         return output.getvalue()
 
-    def fill_parsed(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64) -> None:
+    def fill_parsed(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64, lap: i64) -> None:
         prefetch = self.prefetch
         while position < end:
             stop = min(end, position + 16 * CHUNK)
             if prefetch is not None:
                 prefetch([(position, stop)])
-            self.resolver.fill(output, base, floor, position, stop)
+            self.resolver.fill(output, base, floor, position, stop, lap)
             position = stop
 
     def read_into(self, view: memoryview, start: i64, end: i64) -> None:
@@ -127,8 +127,8 @@ class Text:
 class Scanner:
     """Reads ranges that mostly follow one another, for one thread.
 
-    It keeps up to 64 MiB of what it has read, so that a copy from there is one memory move. The longer it
-    goes in order, the further it reads ahead, since a long range takes fewer visits to each page.
+    It keeps up to 32 MiB of what it has read in a ring, so that a copy from there is one memory move. The
+    longer it goes in order, the further it reads ahead, since a long range takes fewer visits to each page.
     """
 
     def __init__(self, text: Text) -> None:
@@ -136,6 +136,7 @@ class Scanner:
         self._history = BytesIO()
         self._base: i64 = 0
         self._end: i64 = 0
+        self._lap: i64 = 0  # How much was in the ring when it last started again from its byte 0.
         self._may_read_ahead = text.prefetch is None
 
     def read(self, start: i64, end: i64) -> bytes:
@@ -153,30 +154,59 @@ class Scanner:
         self._text.check_open()
         if end - start > _HISTORY // 4:
             return self._text.read_resolved(start, end)
-        if not self._base <= start <= self._end:
+        self._reach(start, end)
+        held, base = self._history.getvalue(), self._base
+        if start >= base:
+            return held[start - base : end - base]
+        return held[start - base + self._lap : min(end, base) - base + self._lap] + held[: max(0, end - base)]
+
+    def pour(self, start: i64, end: i64, take: Callable[[bytes | memoryview], None]) -> None:
+        """Give a range to a function in chunks, which are good only during its call. That saves a copy."""
+        text = self._text
+        while start < end:
+            stop = min(end, start + CHUNK)
+            text.check_open()
+            if text.layout is None and text.case is None:
+                self._reach(start, stop)
+            if text.layout is None and text.case is None and start >= self._base:
+                view = memoryview(self._history.getvalue())[start - self._base : stop - self._base]
+                take(view)
+                view.release()
+            else:
+                take(self.read(start, stop))
+            start = stop
+
+    def _reach(self, start: i64, end: i64) -> None:
+        """Have a range in the ring."""
+        if not self._floor(self._end) <= start <= self._end:
             self._base = self._end = start
+            self._lap = 0
         if end > self._end and self._may_read_ahead:
-            ahead = self._end + min(_READ_AHEAD, (self._end - self._base) // 4)
+            ahead = self._end + min(_READ_AHEAD, (self._end - self._base + self._lap) // 4)
             try:
                 self._fill(min(self._text.resolver.length, max(end, ahead)))
             except CorruptFileError:
                 self._may_read_ahead = False  # The damage may lie only in what was not asked for.
+                self._reach(start, end)
         if end > self._end:
             self._fill(end)
-        return self._history.getvalue()[start - self._base : end - self._base]
+
+    def _floor(self, end: i64) -> i64:
+        """Return the first position that is still held once the ring is filled up to `end`."""
+        return min(self._base, end - self._lap)
 
     def _fill(self, end: i64) -> None:
         history = self._history
         if end - self._base > _HISTORY:
-            dropped = self._end - self._base - _HISTORY // 2
-            view = history.getbuffer()
-            view[: _HISTORY // 2] = view[dropped : dropped + _HISTORY // 2]
-            view.release()
-            self._base += dropped
+            self._base, self._lap = self._end, self._end - self._base
         if end - self._base > history.seek(0, SEEK_END):
             history.seek(end - self._base - 1)
             history.write(b"\0")
-        self._text.fill_parsed(history, self._base, self._base, self._end, end)
+        try:
+            self._text.fill_parsed(history, self._base, self._floor(end), self._end, end, self._lap)
+        except BaseException:
+            self._lap = 0  # Some of the lap before may be overwritten.
+            raise
         self._end = end
 
 

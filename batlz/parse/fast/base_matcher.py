@@ -12,11 +12,12 @@ from mypy_extensions import i64
 from batlz.parse.fast.chooser import NEW_TEXT, Prices
 from batlz.parse.fast.effort import Effort
 from batlz.parse.fast.far_index import FarIndex
-from batlz.parse.fast.hashes import ANCHOR_LIMIT, BASE_CONTEXT, base_hash, base_key, rolled, sample_limit
+from batlz.parse.fast.hashes import BASE_CONTEXT, BASE_RANK_SHIFT, RANKS, base_hash, base_key, rolled
 from batlz.parse.fast.history import History
 from batlz.parse.fast.matcher import DROUGHT, Matcher
 from batlz.parse.fast.successors import Successors
 
+_PRICES: Final = Prices(explicit_byte=2, phrase=10, margin=4, doubled_reach=16, shortest=10, recent_links=8)
 _LONGEST_INDEL: Final = 12
 _INDEL_GAP: Final = 16  # Indels are tried this far after the last copy.
 # After this many new bases, the text is one large genome, and a table cannot hold it densely.
@@ -27,15 +28,8 @@ _SPARSE_RARITY: Final = 8
 @final
 class BaseMatcher(Matcher):
     def __init__(self, history: History, far: FarIndex, successors: Successors, effort: Effort) -> None:
-        effort = effort._replace(shortest_alone=TUNE[4])
-        super().__init__(
-            history,
-            far,
-            successors,
-            effort,
-            Prices(2, TUNE[0], TUNE[1], TUNE[2], TUNE[3], TUNE[5]),
-            BASE_CONTEXT,
-        )
+        effort = effort._replace(shortest_alone=2 * BASE_CONTEXT)
+        super().__init__(history, far, successors, effort, _PRICES, BASE_CONTEXT)
         self.may_reverse = False
         self._new_bases: i64 = 0
 
@@ -53,7 +47,7 @@ class BaseMatcher(Matcher):
         first = sampled = position
         while position < stop:
             gap = position - reached
-            limit = sample_limit(self.rarity if gap < NEW_TEXT else self._run_rarity(position - first))
+            limit = _hash_limit(self.rarity if gap < NEW_TEXT else self._run_rarity(position - first))
             pause = min(stop, reached + _INDEL_GAP if gap < _INDEL_GAP else sampled + DROUGHT)
             hashed: i64 = limit
             while position < pause:
@@ -77,7 +71,7 @@ class BaseMatcher(Matcher):
     def enter(self, position: i64, end: i64, rarity: i64) -> None:
         history = self.history
         ring, shift = history.ring, history.shift
-        limit = sample_limit(rarity)
+        limit = _hash_limit(rarity)
         forward: i64 = 0
         backward: i64 = 0
         for place in range(position, min(history.end, end + BASE_CONTEXT - 1) if position < end else 0):
@@ -100,7 +94,7 @@ class BaseMatcher(Matcher):
                 chooser.offer_far(position, position - (there >> 1))
             elif self.may_reverse and there >= 0:
                 self._offer_reversed(position, there >> 1)
-        source = self.far.find(base_key(forward, backward)) if hashed < ANCHOR_LIMIT else -1
+        source: i64 = self.far.find(base_key(forward, backward)) if hashed >> BASE_RANK_SHIFT == 0 else -1
         if source >= 0:
             chooser.offer_far(position, position - source)
             if self.may_reverse:
@@ -116,4 +110,6 @@ class BaseMatcher(Matcher):
                 self.chooser.offer_resumed(other, position, position)
 
 
-TUNE: Final = [10, 4, 16, 10, 40, 8]
+def _hash_limit(rarity: i64) -> i64:
+    """Return the bound under which one hash in 2^rarity lies."""
+    return (i64(RANKS) << BASE_RANK_SHIFT) >> rarity

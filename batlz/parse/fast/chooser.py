@@ -21,6 +21,7 @@ NEW_TEXT: Final = 48  # A longer run is new text, not an edit.
 
 _NO_SCORE: Final = -(1 << 40)
 _TRIED: Final = 16
+_HINTS: Final = 256
 _NO_CHANCE: Final = 20  # A shorter match may be chance.
 _STREAK: Final = 4
 _SAME_PAGE: Final = 8192
@@ -55,6 +56,8 @@ class Chooser:
         self.recent = vec[i64]([0] * prices.recent_links)
         self.best_start: i64 = -1  # Until the round has a candidate.
         self.passed_end: i64 = 0
+        self.shortest: i64 = prices.shortest
+        self.worthwhile: i64 = 0  # The bytes that a copy with a new link must have.
         self.page_price: i64 = 0  # The bytes that a copy from another page must have.
         # The bytes in such copies that were short.
         self.short_taken: i64 = 0
@@ -65,10 +68,10 @@ class Chooser:
         self._phrase_bits: i64 = prices.phrase
         self._margin: i64 = prices.margin
         self._doubled_reach: i64 = prices.doubled_reach
-        self._shortest: i64 = prices.shortest
         self._shortest_alone = shortest_alone
         # The link and round of candidates that were compared, and where each match ended.
         self._tried = vec[i64]([0] * (2 * _TRIED))
+        self._hints = vec[i64]([0] * (2 * _HINTS))  # Links to far text, and where each was first offered.
         self._round: i64 = 0
         self._credit: i64 = 0  # Bytes that may still be compared backward.
         self._load_credit: i64 = _MOST_LOAD_CREDIT
@@ -107,15 +110,30 @@ class Chooser:
                 if self._best_score == score:
                     self._load_credit -= _TEXT_FOR_LOAD
 
+    def offer_hinted(self, position: i64, link: i64) -> None:
+        """Consider a candidate, and read its source back if it was hinted at once before."""
+        history = self._history
+        if history.allows(position, link):
+            slot = 2 * ((link ^ (link >> 8)) & (_HINTS - 1))
+            if history.at_hand(position - link):
+                self._consider(position, link)
+            elif self._hints[slot] != link:
+                self._hints[slot], self._hints[slot + 1] = link, position
+            elif position - self._hints[slot + 1] >= self.page_price >> 2:
+                self.offer_far(position, link)
+
     def offer_resumed(self, link: i64, position: i64, last: i64) -> None:
         """Consider a link where it first matches again, up to `last`."""
-        last = min(last, self._history.end - 8)
+        # A match that is long enough covers a whole word at one of these steps.
+        step = self.shortest - 7
+        last = min(last + step - 1, self._history.end - 8)
+        position += step - 1
         while link and position <= last:
-            position = self._history.resumption(position, link, last)
+            position = self._history.resumption(position, link, last, step)
             if position < 0 or not self._history.allows(position, link):
                 return
             score = self._best_score
-            position = self._consider(position, link) + 1
+            position = self._consider(position, link) + step
             if self._best_score > score:
                 return
 
@@ -157,12 +175,14 @@ class Chooser:
         start = history.behind(position, link, max(self.ends[0], reached - self._credit))
         if start < reached:
             self._credit -= reached - start
-        if end - start < self._shortest:
+        if end - start < self.shortest:
             return end
 
         change = self._change(link)
         dear = change > _SAME_PAGE or 0 < link < _SAME_PAGE
         needed = self.page_price if dear else self.page_price >> 4
+        if change and end - start < self.worthwhile:
+            return end
         if start - reached > NEW_TEXT and link != self.recent[0]:
             needed = max(needed, self._shortest_alone)
         gained = end - start
@@ -181,7 +201,7 @@ class Chooser:
             dropped = self._costs[kept] + self._byte_bits * max(0, start - self.ends[kept])
             if dropped <= cost:
                 cost, best_kept, kept_end = dropped, kept, self.ends[kept]
-        cost += self._phrase_bits + bit_length(min(abs(link), 8 * change))
+        cost += self._phrase_bits + bit_length(min(max(link, -link), 8 * change))
         if cost - before + self._margin > self._byte_bits * (start + gained - reached):
             return end
         score = self._doubled_reach * log2_sixteenths(end - reached) - 16 * max(cost - before, _LEAST_ADDED)
@@ -199,7 +219,7 @@ class Chooser:
         """Return how far a link is from the nearest recent one."""
         nearest: i64 = 1 << 58
         for recent in self.recent:
-            nearest = min(nearest, abs(link - recent))
+            nearest = min(nearest, max(link - recent, recent - link))
         return nearest
 
     def _going_on(self, end: i64, link: i64, wanted: i64) -> i64:
@@ -207,7 +227,7 @@ class Chooser:
         history = self._history
         found: i64 = 0
         while found < wanted:
-            position = history.resumption(end + 1, link, min(end + 8, history.end - 8))
+            position = history.resumption(end + 1, link, min(end + 8, history.end - 8), 1)
             if position < 0:
                 break
             end = history.ahead(position, link, min(history.end, position + wanted))

@@ -50,6 +50,10 @@ class Contexts:
             moving = slot
         return found
 
+    def newest(self, hashed: i64) -> i64:
+        """Return the newest slot in a context's bucket. See `position_in`."""
+        return self._slots[(hashed & self._mask) * self.ways]
+
     def _grow(self) -> None:
         old = self._slots
         ways = self.ways
@@ -64,3 +68,10 @@ class Contexts:
                 slots[index] = slot
         self._slots = slots
         self._mask = mask
+
+
+def position_in(slot: i64, hashed: i64, position: i64) -> i64:
+    """Return the place that a slot has for a context that is met at `position`, or else that position."""
+    if slot >> _POSITION_BITS != hashed & ((1 << _TAG_BITS) - 1):
+        return position
+    return position - ((position - slot) & _POSITION_MASK)

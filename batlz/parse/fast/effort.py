@@ -8,5 +8,5 @@ class Effort(NamedTuple):
     rarity: int  # One context in 2^rarity is sampled next to a copy, and half as many inside a long run.
     patience: int  # Positions still tried after the best copy so far starts.
     shortest_alone: int  # A copy amid new text must be this long: zstd does as well on shorter ones.
-    margin: int  # Bits that any copy must save, since each also costs read time.
+    worthwhile: int  # The bytes that a copy must have in text that zstd packs to one bit a byte.
     page_price: int  # In a large file, the most bytes that a copy must have to be worth another page.

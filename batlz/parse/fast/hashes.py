@@ -1,13 +1,14 @@
-"""Hashes of contexts, which are short strings of the text. Each has 35 bits.
+"""Which contexts are sampled, and their hashes. A context is a short string of the text.
 
-The top 8 decide whether a context is sampled. That depends on its content alone, so entering and looking up
-agree on which to skip, and a skip touches no memory. Files store keys, so `long_key` and `base_key`, and
-which contexts they are taken of, cannot change without making appends to older files larger.
+A context is sampled if its *rank*, from 0 to 255, is low enough. That depends on its content alone, so
+entering and looking up agree on which to skip, and a skip touches no memory. Files store keys, so the
+keys and the ranks cannot change without making appends to older files larger.
 """
 
 from typing import Final
 
 from librt.strings import read_u64_le
+from librt.vecs import vec
 from mypy_extensions import i64, u64
 
 from batlz.support.integers import ALL_BITS
@@ -15,34 +16,45 @@ from batlz.support.integers import ALL_BITS
 CONTEXT: Final = 16
 LONG_CONTEXT: Final = 64
 BASE_CONTEXT: Final = 20
-ANCHOR_LIMIT: Final = 1 << 27  # One context in 256.
+RANKS: Final = 256  # Only rank 0 can be an anchor.
+BASE_RANK_SHIFT: Final = 27
 
 _BASE_MASK: Final = (1 << 40) - 1
 _FIRST: Final = 0x1E37_79B9_7F4A_7C15
 _SECOND: Final = 0x3F58_476D_1CE4_E5B9
+_RANKING: Final = 0x61C8_8646_80B5_83EB
 
 
-def sample_limit(rarity: i64) -> i64:
-    """Return the bound under which one hash in 2^rarity lies. A rare sample is in every denser one."""
-    return (i64(1) << 35) >> rarity
+def sample(text: bytes, index: i64, end: i64, ranks: i64, found: vec[i64]) -> i64:
+    """Put 256 index + rank in `found` for each context up to `end` whose rank is under `ranks`. Count them.
+
+    It stops early if `found` is full. A rank comes from a sum to which each byte adds, and which then moves
+    up four bits. So it forgets a byte after 16 steps, and a step takes a few instructions.
+    """
+    if index >= end:
+        return 0
+    limit: u64 = (u64(ranks) << 55) - 1
+    total: u64 = _summed(_summed(0, read_u64_le(text, index)), read_u64_le(text, index + 8))
+    count: i64 = 0
+    while index < end:
+        word: u64 = read_u64_le(text, index + 16) if index + 24 <= len(text) else _last_word(text, index + 16)
+        for step in range(i64(8)):
+            mixed: u64 = (((total + 1) * _RANKING) & ALL_BITS) >> 1
+            if mixed <= limit and index + step < end:
+                found[count] = ((index + step) << 8) | i64(mixed >> 55)
+                count += 1
+                if count == len(found):
+                    return count
+            total = ((total << 4) + (word & 255)) & ALL_BITS
+            word >>= 8
+        index += 8
+    return count
 
 
-def context_hash(text: bytes, index: i64) -> i64:
-    mixed: u64 = (read_u64_le(text, index) * _FIRST) & ALL_BITS
-    return i64((((mixed ^ (mixed >> 29) ^ read_u64_le(text, index + 8)) * _SECOND) & ALL_BITS) >> 29)
-
-
-def next_sampled(text: bytes, index: i64, end: i64, limit: i64) -> i64:
-    """Return the first index before `end` whose context's hash is under `limit`, or else `end`."""
-    while index < end and context_hash(text, index) >= limit:
-        index += 1
-    return index
-
-
-def long_key(text: bytes, index: i64) -> i64:
-    """Return 32 bits for the long context at an index."""
+def context_key(text: bytes, index: i64, size: i64) -> i64:
+    """Return 32 bits for a context of whole words."""
     mixed: u64 = 0
-    for place in range(index, index + LONG_CONTEXT, 8):
+    for place in range(index, index + size, 8):
         mixed = ((mixed ^ (mixed >> 29) ^ read_u64_le(text, place)) * _FIRST) & ALL_BITS
     return i64(mixed >> 32)
 
@@ -54,7 +66,7 @@ def rolled(forward: i64, backward: i64, byte: i64) -> tuple[i64, i64]:
 
 
 def base_hash(forward: i64, backward: i64) -> i64:
-    """It is the same on both strands."""
+    """Return 35 bits, which are the same on both strands. The top 8 are the rank."""
     return i64((((u64(min(forward, backward)) + 1) * _FIRST) & ALL_BITS) >> 29)
 
 
@@ -65,13 +77,25 @@ def base_key(forward: i64, backward: i64) -> i64:
 def first_anchor(text: bytes, index: i64, end: i64, size: i64, bases: bool) -> tuple[i64, i64]:
     """Return the first index before `end` that may be an anchor, or -1, and its key."""
     if not bases:
-        end = min(end, size - LONG_CONTEXT + 1)
-        index = next_sampled(text, index, end, ANCHOR_LIMIT)
-        return (index, long_key(text, index)) if index < end else (-1, 0)
+        found = vec[i64]([0])
+        if sample(text, index, min(end, size - LONG_CONTEXT + 1), 1, found):
+            return found[0] >> 8, context_key(text, found[0] >> 8, LONG_CONTEXT)
+        return -1, 0
     forward: i64 = 0
     backward: i64 = 0
     for place in range(index, min(size, end + BASE_CONTEXT - 1)):
         forward, backward = rolled(forward, backward, text[place])
-        if place - index >= BASE_CONTEXT - 1 and base_hash(forward, backward) < ANCHOR_LIMIT:
+        if place - index >= BASE_CONTEXT - 1 and base_hash(forward, backward) >> BASE_RANK_SHIFT == 0:
             return place - BASE_CONTEXT + 1, base_key(forward, backward)
     return -1, 0
+
+
+def _summed(total: u64, word: u64) -> u64:
+    for _ in range(i64(8)):
+        total = ((total << 4) + (word & 255)) & ALL_BITS
+        word >>= 8
+    return total
+
+
+def _last_word(text: bytes, index: i64) -> u64:
+    return read_u64_le(text[index:] + bytes(8), 0)

@@ -108,22 +108,25 @@ class History:
                 break
         return position
 
-    def resumption(self, position: i64, link: i64, last: i64) -> i64:
-        """Return the first position up to `last` where 8 bytes at hand match under a link, or -1."""
+    def resumption(self, position: i64, link: i64, last: i64, step: i64) -> i64:
+        """Return the first position, in steps up to `last`, where 8 bytes at hand match, or -1."""
         source = position - link if link > 0 else -link - position
         if not self.allows(position, link) or not self.at_hand(source):
             return -1
         data, base = self.locate(source)
         ring, shift = self.ring, self.shift
         if link > 0:
-            for at in range(position, min(last, base + len(data) + link - 8) + 1):
-                if read_i64_le(ring, at - shift) == read_i64_le(data, at - link - base):
-                    return at
+            last = min(last, base + len(data) + link - 8)
+            while position <= last:
+                if read_i64_le(ring, position - shift) == read_i64_le(data, position - link - base):
+                    return position
+                position += step
         else:
-            lowest = max(self.floor, self._lowest(source, base))
-            for at in range(position, min(last, -link - lowest - 7) + 1):
-                if mirrored(ring, at - shift, data, -link - at - base, 8) == 8:
-                    return at
+            last = min(last, -link - max(self.floor, self._lowest(source, base)) - 7)
+            while position <= last:
+                if mirrored(ring, position - shift, data, -link - position - base, 8) == 8:
+                    return position
+                position += step
         return -1
 
     def _lowest(self, source: i64, base: i64) -> i64:

@@ -13,6 +13,7 @@ from batlz.parse.fast.chooser import Chooser, Prices
 from batlz.parse.fast.contexts import Contexts
 from batlz.parse.fast.effort import Effort
 from batlz.parse.fast.far_index import FarIndex
+from batlz.parse.fast.hashes import CONTEXT
 from batlz.parse.fast.history import History
 from batlz.parse.fast.parsed import Parsed
 from batlz.parse.fast.successors import LONG_COPY, Successors
@@ -41,7 +42,7 @@ class Matcher:
         self.rarity: i64 = effort.rarity
         self.patience: i64 = effort.patience
         self._successors = successors
-        self._context = context
+        self.context = context
         self._parsed = Parsed(0)
 
     def match(self, parsed: Parsed, start: i64) -> None:
@@ -62,7 +63,7 @@ class Matcher:
                     chooser.offer_resumed(link, chooser.best_start, chooser.best_start + self.patience)
             chooser.accept()
             self._enter_sparsely(position, chooser.reached)
-            position = max(position, chooser.reached - self._context + 1)
+            position = max(position, chooser.reached - self.context + 1)
         self._parsed = Parsed(0)
 
     def learn(self, parsed: Parsed, start: i64) -> None:
@@ -71,7 +72,7 @@ class Matcher:
         for phrase in range(parsed.find(start), parsed.count):
             run_start = min(end, parsed.end(phrase))
             self._enter_sparsely(max(position, parsed.start(phrase)), run_start)
-            position = max(position, run_start - self._context + 1)
+            position = max(position, run_start - self.context + 1)
             stop = min(end, parsed.start(phrase + 1))
             self.enter(position, min(stop, run_start + 48), self.rarity)
             self.enter(max(position, run_start + 48), stop, self.rarity + 1)
@@ -102,9 +103,9 @@ class Matcher:
     def offer_period(self, position: i64) -> None:
         """Offer the period, if there is one, of the text before a position that ends a drought."""
         ring, index = self.history.ring, position - self.history.shift
-        found: i64 = ring.rfind(ring[index - self._context : index], index - DROUGHT, index - 1)
+        found: i64 = ring.rfind(ring[index - CONTEXT : index], index - DROUGHT, index - 1)
         if found >= 0:
-            self.chooser.offer(position - self._context, index - self._context - found)
+            self.chooser.offer(position - CONTEXT, index - CONTEXT - found)
 
     def _offer_recent(self, reached: i64) -> None:
         chooser = self.chooser

@@ -67,7 +67,7 @@ class FastParser(StreamParser):
         self._old = old
         self._segment = _SEGMENT if window is None else min(_SEGMENT, 1 << max(12, window.bit_length() - 2))
         self._most_phrases = min(_MOST_PHRASES, _FREE_PHRASES + (window or NEVER) // _BYTES_PER_PHRASE)
-        self._locality = Locality(effort.page_price, old.explicit if old else 0)
+        self._locality = Locality(effort, old.explicit if old else 0)
         self._far = FarIndex()
         self._successors = Successors()
         self._matchers: dict[bool, Matcher] = {}
@@ -97,8 +97,8 @@ class FastParser(StreamParser):
             matcher = self._matcher(history, bases)
             if isinstance(matcher, BaseMatcher):
                 matcher.may_reverse = may_reverse
-            else:
-                matcher.chooser.page_price = self._locality.price()
+            elif isinstance(matcher, TextMatcher):
+                self._price(matcher, text)
             matcher.match(parsed, start)
             limiter.place(matcher.chooser)
             self._successors.learn(parsed, first)
@@ -106,10 +106,10 @@ class FastParser(StreamParser):
                 self._far.add_segment(history, parsed, start, bases)
         numbers, literals = parsed.columns(first, start, history.ring, history.shift, history.end)
         if self._bound and not bases:
-            self._locality.add(len(literals), matcher.chooser.short_taken, matcher.chooser.short_passed)
+            self._locality.end(len(literals), matcher.chooser.short_taken, matcher.chooser.short_passed)
         self._waiting, self._has_fasta = bytearray(), False
         limiter.parsed = self._thinned(parsed, history.end - history.reach)
-        sources, lengths, runs = np.array(numbers, np.int64).reshape(-1, 3).T.copy()
+        sources, lengths, runs = np.frombuffer(numbers, np.int64).reshape(-1, 3).T.copy()
         return Phrases(sources, lengths, runs, literals)
 
     def _start(self, size: int, last: bool) -> tuple[History, Limiter]:
@@ -146,7 +146,10 @@ class FastParser(StreamParser):
             start = history.end
             text = self._read(start, start + ((old.length - start) % self._segment or self._segment))
             history.add(text)
-            self._matcher(history, is_bases(text)).learn(parsed, start)
+            matcher = self._matcher(history, is_bases(text))
+            if isinstance(matcher, TextMatcher):
+                self._price(matcher, text)
+            matcher.learn(parsed, start)
         self._far.add_stored(old.anchors.ravel(), history, parsed, old.length)
 
     def _matcher(self, history: History, bases: bool) -> Matcher:
@@ -156,6 +159,10 @@ class FastParser(StreamParser):
         matcher = self._matchers[bases]
         matcher.contexts.most_slots = _FREE_SLOTS + (history.end - history.near) // _BYTES_PER_SLOT
         return matcher
+
+    def _price(self, matcher: TextMatcher, text: bytes | bytearray) -> None:
+        self._locality.begin(memoryview(text))
+        matcher.set_prices(self._locality.worthwhile(), self._locality.page_price())
 
     def _thinned(self, parsed: Parsed, floor: int) -> Parsed:
         """Forget phrases once there are too many, or most of them are out of reach."""

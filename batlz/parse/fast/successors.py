@@ -57,7 +57,7 @@ class Successors:
 def _copy_near(parsed: Parsed, source: i64, guess: i64) -> i64:
     """Edits may lie between a position and the middle of its block, so try the phrases around the guess."""
     middle = parsed.find(max(guess, parsed.floor))
-    for step in range(2 * _NEIGHBOURS):
+    for step in range(i64(2 * _NEIGHBOURS)):
         phrase = middle + (step >> 1) if step & 1 == 0 else middle - 1 - (step >> 1)
         if 0 < phrase < parsed.count and parsed.link(phrase) > 0:
             position = source + parsed.link(phrase)

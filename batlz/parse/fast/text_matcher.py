@@ -1,8 +1,9 @@
 """Finds copies in any text.
 
-Contexts of 16 bytes are sampled densely around the edges of copies, and in new text for as long as short
-copies pay. Contexts of 64 bytes are sampled sparsely everywhere. After an edit in a long copy, the text
-around its source is indexed for the occasion, since no table may know of it any more.
+Contexts are sampled densely around the edges of copies, and in new text for as long as short copies pay.
+The longer a copy must be, the longer and rarer they are. Long contexts are sampled sparsely everywhere.
+After an edit in a long copy, the text around its source is indexed for the occasion, since no table may know
+of it any more.
 """
 
 from typing import Final, final
@@ -11,27 +12,25 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from batlz.parse.fast.chooser import NEW_TEXT, Prices
+from batlz.parse.fast.contexts import position_in
 from batlz.parse.fast.effort import Effort
 from batlz.parse.fast.far_index import FarIndex
-from batlz.parse.fast.hashes import (
-    ANCHOR_LIMIT,
-    CONTEXT,
-    LONG_CONTEXT,
-    context_hash,
-    long_key,
-    next_sampled,
-    sample_limit,
-)
+from batlz.parse.fast.hashes import CONTEXT, LONG_CONTEXT, RANKS, context_key, sample
 from batlz.parse.fast.history import History
 from batlz.parse.fast.matcher import DROUGHT, Matcher
 from batlz.parse.fast.successors import Successors
 
+_PRICES: Final = Prices(
+    explicit_byte=3, phrase=14, margin=24, doubled_reach=8, shortest=CONTEXT, recent_links=4
+)
 _BARREN: Final = 8192  # After this much without a match, only long contexts are taken.
-_LONG_LIMIT: Final = 1 << 29  # One context in 64.
-_DENSE_PRICE: Final = 96  # Above this price of a page, short contexts find little that is taken.
+_LONG_RANKS: Final = 4  # One context in 64.
+# Above these prices of a page, new text has only long contexts, and then half as many.
+_DENSE_PRICE: Final = 96
+_SPARSE_PRICE: Final = 384
 
 _LOCAL_SLOTS: Final = 1 << 13
-_LOCAL_LIMIT: Final = 1 << 32  # One context in 8.
+_LOCAL_RANKS: Final = 32
 _LOCAL_GAP: Final = 4096  # How long after a copy its source's surroundings are searched.
 _LOCAL_COPY: Final = 128
 
@@ -39,90 +38,134 @@ _LOCAL_COPY: Final = 128
 @final
 class TextMatcher(Matcher):
     def __init__(self, history: History, far: FarIndex, successors: Successors, effort: Effort) -> None:
-        super().__init__(
-            history, far, successors, effort, Prices(3, 14, effort.margin, 8, CONTEXT, 4), CONTEXT
-        )
+        super().__init__(history, far, successors, effort, _PRICES, CONTEXT)
+        self._effort = effort
+        self._long_ranks: i64 = _LONG_RANKS
+        # The samples of a stretch, and for each its key, its long key and its newest slot.
+        self._samples = vec[i64]([0] * DROUGHT)
+        self._keys = vec[i64]([0] * (3 * DROUGHT))
+        self._fetched: i64 = 0
         # Positions around the source of the last copy, by their context, and the range that was entered.
         self._local = vec[i64]([0] * _LOCAL_SLOTS)
         self._local_start: i64 = 0
         self._local_end: i64 = 0
 
-    def scan(self, position: i64, end: i64) -> i64:
-        chooser, history = self.chooser, self.history
-        ring, shift, reached = history.ring, history.shift, chooser.reached
-        last = min(end, history.end - CONTEXT + 1)
-        dry: i64 = 0
-        while position < self.limit(last):
-            gap = position - reached
-            short_limit = self._short_limit(gap)
-            local = 0 <= gap < _LOCAL_GAP and chooser.best_start < 0 and self._index_surroundings(gap)
-            stop = min(self.limit(last), position + DROUGHT if gap >= NEW_TEXT else reached + NEW_TEXT)
-            limit = max(short_limit, i64(_LOCAL_LIMIT) if local else i64(_LONG_LIMIT))
-            index = next_sampled(ring, position - shift, stop - shift, limit)
-            dry = dry + index + shift - position if index + shift == stop else 0
-            position = index + shift
-            if position == stop:
-                if dry >= DROUGHT:
-                    self.offer_period(position)
-                continue
+    def set_prices(self, worthwhile: i64, page_price: i64) -> None:
+        """Set the bytes that a copy must have to pay for a new link, and for another page."""
+        chooser = self.chooser
+        chooser.worthwhile, chooser.page_price = worthwhile, page_price
+        chooser.shortest = max(CONTEXT, worthwhile >> 1)
+        wanted = max(worthwhile, page_price)
+        doublings: i64 = 0 if wanted < 3 * CONTEXT else 1 if wanted < 2 * LONG_CONTEXT else 2
+        self.context, self.rarity = CONTEXT << doublings, self._effort.rarity + doublings
+        self._long_ranks = _LONG_RANKS if page_price < _SPARSE_PRICE else _LONG_RANKS >> 1
 
-            hashed = context_hash(ring, index)
-            if local and hashed < _LOCAL_LIMIT:
-                slot = self._local[hashed & (_LOCAL_SLOTS - 1)]
-                if slot & 255 == (hashed >> 13) & 255:
-                    chooser.offer(position, max(0, position - (slot >> 8)))
-            if hashed < short_limit:
-                for way in range(self.contexts.exchange(hashed, position)):
-                    chooser.offer(position, self.contexts.distances[way])
-            if hashed < _LONG_LIMIT and position + LONG_CONTEXT <= history.end:
-                self._offer_long(position, long_key(ring, index), hashed < ANCHOR_LIMIT)
-            position += 1
+    def scan(self, position: i64, end: i64) -> i64:
+        chooser, history, samples, keys = self.chooser, self.history, self._samples, self._keys
+        ring, shift, reached = history.ring, history.shift, chooser.reached
+        last = min(end, history.end - self.context + 1)
+        sampled = position
+        limit = self.limit(last)
+        while position < limit:
+            gap = position - reached
+            short_ranks = self._short_ranks(gap)
+            stop = min(limit, position + min(gap, DROUGHT) if gap >= NEW_TEXT else reached + NEW_TEXT)
+            local = (
+                0 <= gap < _LOCAL_GAP and chooser.best_start < 0 and self._index_surroundings(stop - reached)
+            )
+            count = self._sample(position, stop, short_ranks, i64(_LOCAL_RANKS) if local else i64(0))
+            if count > 1:
+                self._fetch_sources(count)
+            for number in range(count):
+                sampled = (samples[number] >> 8) + shift
+                if sampled >= limit:
+                    return limit
+                if local and samples[number] & 255 < _LOCAL_RANKS:
+                    key = context_key(ring, sampled - shift, CONTEXT)
+                    slot = self._local[key & (_LOCAL_SLOTS - 1)]
+                    if slot & 255 == key >> 24:
+                        chooser.offer(sampled, max(0, sampled - (slot >> 8)))
+                if keys[3 * number] >= 0:
+                    for way in range(self.contexts.exchange(keys[3 * number], sampled)):
+                        chooser.offer(sampled, self.contexts.distances[way])
+                if keys[3 * number + 1] >= 0:
+                    self._offer_long(sampled, keys[3 * number + 1], samples[number] & 255 == 0)
+                limit = max(sampled + 1, self.limit(last))
+            position = min(stop, limit)
+            if position - sampled >= DROUGHT:
+                sampled = position
+                self.offer_period(position)
+                limit = self.limit(last)
         return position
 
     def enter(self, position: i64, end: i64, rarity: i64) -> None:
-        history = self.history
-        ring, shift = history.ring, history.shift
-        limit = sample_limit(rarity)
-        stop = min(end, history.end - CONTEXT + 1) - shift
-        index = next_sampled(ring, position - shift, stop, limit)
-        while index < stop:
-            hashed = context_hash(ring, index)
-            self.contexts.exchange(hashed, index + shift)
-            if hashed < _LONG_LIMIT and index + shift + LONG_CONTEXT <= history.end:
-                self.contexts.exchange(long_key(ring, index), index + shift)
-            index = next_sampled(ring, index + 1, stop, limit)
+        samples, keys, shift = self._samples, self._keys, self.history.shift
+        ranks: i64 = RANKS >> rarity if self.chooser.page_price <= _DENSE_PRICE else 0
+        end = min(end, self.history.end - self.context + 1)
+        for start in range(position, end, DROUGHT):
+            for number in range(self._sample(start, min(end, start + DROUGHT), ranks, 0)):
+                for index in range(3 * number, 3 * number + 2):
+                    if keys[index] >= 0:
+                        self.contexts.exchange(keys[index], (samples[number] >> 8) + shift)
 
-    def _short_limit(self, gap: i64) -> i64:
+    def _short_ranks(self, gap: i64) -> i64:
         chooser = self.chooser
         if gap < NEW_TEXT:
-            return sample_limit(self.rarity)
+            return RANKS >> self.rarity
         if (
             chooser.page_price > _DENSE_PRICE
             or min(gap, gap + chooser.reached - chooser.passed_end) >= _BARREN
         ):
             return 0
-        return sample_limit(self.rarity + 1)
+        return RANKS >> (self.rarity + 1)
+
+    def _sample(self, position: i64, end: i64, short_ranks: i64, other_ranks: i64) -> i64:
+        """Sample a stretch, and work out the keys to look up. Where there is none, that is -1."""
+        history, samples, keys = self.history, self._samples, self._keys
+        ring, shift, size = history.ring, history.shift, self.context
+        ranks = max(max(short_ranks, other_ranks), self._long_ranks)
+        count = sample(ring, position - shift, end - shift, ranks, samples)
+        for number in range(count):
+            index, rank = samples[number] >> 8, samples[number] & 255
+            is_long = rank < self._long_ranks and index + shift + LONG_CONTEXT <= history.end
+            is_short = rank < short_ranks and not (is_long and size == LONG_CONTEXT)
+            keys[3 * number] = context_key(ring, index, size) if is_short else i64(-1)
+            keys[3 * number + 1] = context_key(ring, index, LONG_CONTEXT) if is_long else i64(-1)
+        return count
+
+    def _fetch_sources(self, count: i64) -> None:
+        """Touch the slots of all samples, and then their sources, so that they wait for memory together."""
+        history, contexts, samples, keys = self.history, self.contexts, self._samples, self._keys
+        ring, shift = history.ring, history.shift
+        fetched: i64 = 0
+        for number in range(count):
+            keys[3 * number + 2] = contexts.newest(max(0, keys[3 * number]))
+            fetched += contexts.newest(max(0, keys[3 * number + 1])) & 1
+        for number in range(count):
+            source = position_in(keys[3 * number + 2], keys[3 * number], (samples[number] >> 8) + shift)
+            fetched += ring[(source - shift) & (len(ring) - 1)]
+        self._fetched = fetched  # Or the C compiler would drop the loads.
 
     def _offer_long(self, position: i64, key: i64, may_be_anchor: bool) -> None:
         for way in range(self.contexts.exchange(key, position)):
-            self.chooser.offer_far(position, self.contexts.distances[way])
-        source = self.far.find(key) if may_be_anchor else -1
+            self.chooser.offer_hinted(position, self.contexts.distances[way])
+        source: i64 = self.far.find(key) if may_be_anchor else -1
         if source >= 0 and not self.offer_newest(position, source):
             self.chooser.offer_far(position, position - source)
 
     def _index_surroundings(self, gap: i64) -> bool:
         """If that may help, enter the text after the last copy's source: more as the gap grows."""
-        chooser, history = self.chooser, self.history
+        chooser, history, samples = self.chooser, self.history, self._samples
         last = chooser.count - 1
         link = chooser.links[last]
         source = chooser.reached - link
-        if last == 0 or link < _LOCAL_GAP or gap < self.patience:
+        if last == 0 or link < _LOCAL_GAP or gap <= self.patience + 1:
             return False
         if source >= history.near and chooser.page_price <= _DENSE_PRICE:
             return False
         if (
             chooser.reached - chooser.starts[last] < _LOCAL_COPY
-            and abs(link - chooser.links[last - 1]) > _LOCAL_GAP
+            and not -_LOCAL_GAP <= link - chooser.links[last - 1] <= _LOCAL_GAP
         ):
             return False
         if not self._local_start <= source <= self._local_end:
@@ -131,10 +174,13 @@ class TextMatcher(Matcher):
         while self._local_end < end:
             data, base = history.locate(self._local_end)
             stop = min(min(chooser.reached, end + 256) - base, len(data))
-            index = next_sampled(data, self._local_end - base, stop - CONTEXT, _LOCAL_LIMIT)
-            while index < stop - CONTEXT:
-                hashed = context_hash(data, index)
-                self._local[hashed & (_LOCAL_SLOTS - 1)] = ((base + index) << 8) | ((hashed >> 13) & 255)
-                index = next_sampled(data, index + 1, stop - CONTEXT, _LOCAL_LIMIT)
+            for start in range(self._local_end - base, stop - CONTEXT, DROUGHT):
+                for number in range(
+                    sample(data, start, min(stop - CONTEXT, start + DROUGHT), _LOCAL_RANKS, samples)
+                ):
+                    key = context_key(data, samples[number] >> 8, CONTEXT)
+                    self._local[key & (_LOCAL_SLOTS - 1)] = ((base + (samples[number] >> 8)) << 8) | (
+                        key >> 24
+                    )
             self._local_end = base + stop if stop == len(data) else max(end, base + stop - CONTEXT)
         return True
