@@ -32,7 +32,12 @@ def text_key(text):
     words, x = struct.unpack("<8Q", text[:64]), 0
     for word in words:
         x = mix(x, word) * F % 2**64
-    return x >> 32 if mix(words[0] * F % 2**64, words[1]) * S % 2**64 < 2**56 else None
+    return x >> 32
+
+
+def is_looked_up(text):
+    total = sum(byte * 16 ** (15 - index) for index, byte in enumerate(text[:16]))
+    return (total + 1) * 0x61C8864680B583EB % 2**64 < 2**56
 
 
 def bases_key(text):
@@ -41,14 +46,14 @@ def bases_key(text):
     return x * S % 2**64 >> 32 if (x + 1) * F % 2**64 < 2**56 else None
 
 
-def check_keys(blob):
+def check_keys(blob, places=True):
     """Return the positions of a file's anchors."""
     file = decode.Container(blob)
     resolved, _ = decode.resolved_bytes(file)
     anchors = decode.anchors_of(file, len(resolved))
     for position, key in anchors:
         text = resolved[position : position + 64]
-        assert key == bases_key(text) or key == text_key(text)
+        assert key == bases_key(text) or (key == text_key(text) and (is_looked_up(text) or not places))
     return [position for position, _ in anchors]
 
 
@@ -57,9 +62,13 @@ def test_the_writer_stores_the_keys_of_the_spec(text):
     assert len(check_keys(batlz.compress(text))) > 5
 
 
-@pytest.mark.parametrize("name", ["anchors", "anchors-bases"])
+@pytest.mark.parametrize("name", ["anchors-text", "anchors-bases"])
 def test_the_golden_files_have_them(name):
     assert check_keys((ROOT / f"tests/golden/valid/{name}.batlz").read_bytes())
+
+
+def test_a_golden_file_has_them_in_places_that_batlz_does_not_look_up():
+    assert check_keys((ROOT / "tests/golden/valid/anchors.batlz").read_bytes(), places=False)
 
 
 def test_a_merge_moves_them():

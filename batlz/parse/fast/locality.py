@@ -39,6 +39,7 @@ class Locality:
     def begin(self, text: memoryview) -> None:
         """Take the next segment."""
         samples = [text[start : start + _SAMPLE] for start in range(0, len(text), _SAMPLE_SPACING)]
+        self._density = _ORDINARY
         if len(text) >= 4 * _SAMPLE:
             packed = sum(len(self._packer.compress(sample)) for sample in samples)
             self._density = 1 + 512 * packed // sum(map(len, samples))

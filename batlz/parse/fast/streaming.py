@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, cast
 
 import numpy as np
 
@@ -109,7 +109,7 @@ class FastParser(StreamParser):
             self._locality.end(len(literals), matcher.chooser.short_taken, matcher.chooser.short_passed)
         self._waiting, self._has_fasta = bytearray(), False
         limiter.parsed = self._thinned(parsed, history.end - history.reach)
-        sources, lengths, runs = np.frombuffer(numbers, np.int64).reshape(-1, 3).T.copy()
+        sources, lengths, runs = np.frombuffer(cast(bytes, numbers), np.int64).reshape(-1, 3).T.copy()
         return Phrases(sources, lengths, runs, literals)
 
     def _start(self, size: int, last: bool) -> tuple[History, Limiter]:
