@@ -40,6 +40,7 @@ GROUPS = {
         "batlz/resolve/resolver.py",
         "batlz/resolve/text.py",
         "batlz/resolve/walks.py",
+        "batlz/resolve/wanted.py",
         "batlz/support/copying.py",
         "batlz/support/integers.py",
         "batlz/support/links.py",

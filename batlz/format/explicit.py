@@ -8,7 +8,7 @@ costs zstd.
 from typing import Final, cast, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from batlz.errors import CorruptFileError
 from batlz.format.bases import BASES, BasesPage
@@ -22,6 +22,7 @@ _CONTEXT_COST: Final = 130_000  # The memory of a zstd context with a dictionary
 
 
 @final
+@mypyc_attr(acyclic=True)
 class ExplicitPage(Page):
     def __init__(self, ref: Ref, data: bytes) -> None:
         super().__init__(ref, len(data))

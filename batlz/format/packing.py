@@ -24,6 +24,8 @@ NO_MATCHES: Final = 0  # In place of a zstd level: next to no search, so that on
 
 _OWN_BLOCK: Final = 64  # A shorter stream would not pay for a table.
 
+_content_size: Final = zstandard.frame_content_size
+
 
 @final
 class Packer:
@@ -92,7 +94,7 @@ class Unpacker:
             raise CorruptFileError("its codec is unknown, or lacks its dictionary")
         body = packed[1:]
         try:
-            size = len(body) if packed[0] == RAW else zstandard.frame_content_size(body)
+            size = len(body) if packed[0] == RAW else _content_size(body)
             if not 0 <= size <= int(most) or (size == 0 and packed[0] != RAW):
                 raise CorruptFileError(f"it unpacks to {size} bytes, where at most {most} are expected")
             if packed[0] == RAW:
@@ -104,18 +106,17 @@ class Unpacker:
         self._idle.append(context)
         return content
 
-    def unpack_all(self, pages: list[bytes], sizes: list[int], threads: int) -> list[bytes]:
-        """Return the contents of zstd pages whose sizes are known, or nothing if any is not as expected."""
-        frames = [page[1:] for page in pages]
+    def unpack_all(self, frames: list[Any], sizes: list[int]) -> Any:
+        """Return a sequence of buffers for zstd frames of known sizes, or None if any is not as expected."""
         context = self._borrow()
         try:
-            if [zstandard.frame_content_size(frame) for frame in frames] != sizes:
-                return []
-            contents = context.multi_decompress_to_buffer(cast(Any, frames), threads=threads)
+            if [_content_size(frame) for frame in frames] != sizes:
+                return None
+            contents = context.multi_decompress_to_buffer(frames)
         except (zstandard.ZstdError, ValueError):
-            return []
+            return None
         self._idle.append(context)
-        return [contents[index].tobytes() for index in range(len(frames))]
+        return contents
 
     def _borrow(self) -> zstandard.ZstdDecompressor:
         try:

@@ -4,14 +4,14 @@ from collections import deque
 from typing import Final, final
 
 from librt.vecs import vec
-from mypy_extensions import i32, i64
+from mypy_extensions import i32, i64, mypyc_attr
 
 _OVERHEAD: Final = 400  # The objects around a page's arrays, and its place in the cache.
 _QUEUE: Final = 1 << 18
-_ADMITTED: Final = 8  # One page in this many enters unused, so that the cache follows a change of habit.
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Ref:
     """An index entry. The page is `size` bytes at `offset` in the file.
 
@@ -35,6 +35,7 @@ def describe(ref: Ref, section: str) -> str:
     return f"the page at file offset {ref.offset} ({section} {ref.start} to {ref.end})"
 
 
+@mypyc_attr(acyclic=True)
 class Page:
     """A decoded page. It never changes, so a thread may go on using one that has been evicted."""
 
@@ -97,21 +98,21 @@ class Cache:
     lock, and so none to be left held by a fork: each step is atomic under the GIL, and if two threads
     decode the same page, one copy is dropped.
 
-    A page that may be needed only once is `offer`ed. It waits in a short queue, and if the cache is full, it
-    mostly enters only if it was used again meanwhile. So random reads of a large file do not push out its
+    A page that may be needed only once is `offer`ed. It waits in a short queue, and enters only if it
+    was used again meanwhile. So random reads of a large file do not push out its
     indexes and dictionaries, and each new page takes memory that is still in the processor's cache.
     """
 
     def __init__(self, capacity: i64) -> None:
         self.capacity = capacity
         self.size: i64 = 0
+        self.missed: i64 = 0  # The bytes of all explicit pages that were not found here.
         self._ring: deque[tuple[list[Page | None], int, Page]] = deque()
         self._queue: deque[tuple[list[Page | None], int, Page]] = deque()
         self._queued: i64 = 0
-        self._refused: i64 = 0
 
     def offer(self, slots: list[Page | None], index: int, page: Page) -> None:
-        if self.size + page.cost + _QUEUE <= self.capacity or 16 * page.cost > self.capacity:
+        if 16 * page.cost > self.capacity:
             self.keep(slots, index, page)
             return
         slots[index] = page
@@ -125,8 +126,7 @@ class Cache:
                 break
             self._queued -= old.cost
             if old_slots[old_index] is old:
-                self._refused += 1
-                if old.used or self._refused % _ADMITTED == 0:
+                if old.used:
                     old.used = False
                     self.keep(old_slots, old_index, old)
                 else:

@@ -108,7 +108,7 @@ class IndexPage(DividedPage):
         count = cursor.varint(min(MAX_PAGE_ITEMS, len(data) // _SMALLEST_ENTRY))
         starts = vec[i64]([ref.start] * (count + 1))
         seconds = vec[i64]([ref.second_start] * (count + 1))
-        places = vec[i64]([0] * (3 * count))
+        places = vec[i64]([0] * (4 * count))
         end: i64 = 0
         for index in range(count):
             starts[index + 1] = starts[index] + cursor.varint(ref.end - starts[index])
@@ -118,24 +118,30 @@ class IndexPage(DividedPage):
             end = offset + size
             if offset < HEADER_SIZE or end > ref.offset or size == 0 or starts[index + 1] == starts[index]:
                 raise CorruptFileError("an entry is empty, or does not lie between the header and its index")
-            places[3 * index] = offset
-            places[3 * index + 1] = size
-            places[3 * index + 2] = i64(read_u32_le(cursor.take(4), 0))
+            places[4 * index] = offset
+            places[4 * index + 1] = size
+            places[4 * index + 2] = i64(read_u32_le(cursor.take(4), 0))
         cursor.finish()
         if starts[count] != ref.end or seconds[count] != ref.second_end:
             raise CorruptFileError("its entries do not add up to what its parent says")
-        super().__init__(ref, 40 * count, starts)
+        super().__init__(ref, 48 * count, starts)
         self.height = height
         self.seconds = seconds
         self.children: list[Page | None] = [None] * count
         self._places = places
 
+    def note_miss(self, index: i64, time: i64) -> i64:
+        """Return the time of a child's miss before this one, or 0."""
+        before = self._places[4 * index + 3]
+        self._places[4 * index + 3] = time
+        return before
+
     def ref(self, index: i64) -> Ref:
         places = self._places
         return Ref(
-            places[3 * index],
-            places[3 * index + 1],
-            places[3 * index + 2],
+            places[4 * index],
+            places[4 * index + 1],
+            places[4 * index + 2],
             self.starts[index],
             self.starts[index + 1],
             self.seconds[index],
@@ -164,7 +170,7 @@ class Tree:
         self._height: i64 = section.height
         self._top = Ref(section.offset, section.size, section.checksum, 0, section.span, 0, section.second)
         self._root: IndexPage | None = None
-        self._fetch = fetch
+        self.fetch = fetch
         self.cache = cache
         self._read_once = section.name == "explicit"
         self._decode = decode
@@ -204,23 +210,40 @@ class Tree:
         if child is None:
             child = self.load(node.ref(index), node.height - 1)
             if node.height == 1 and self._read_once:
-                self.cache.offer(node.children, index, child)
+                self.admit(node, index, child)
             else:
                 self.cache.keep(node.children, index, child)
         else:
             child.used = True
         return child
 
+    def admit(self, node: IndexPage, index: i64, page: Page) -> None:
+        """Keep a page if all of them fit in the cache, or else once it is seen to be needed again."""
+        if self.span <= self.cache.capacity or self.missed_lately(node, index):
+            self.cache.keep(node.children, index, page)
+        else:
+            self.cache.offer(node.children, index, page)
+
+    def missed_lately(self, node: IndexPage, index: i64) -> bool:
+        """Count a miss, and tell whether the cache could have held the page since its last one."""
+        cache = self.cache
+        cache.missed += node.starts[index + 1] - node.starts[index]
+        before = node.note_miss(index, cache.missed)
+        return before > 0 and cache.missed - before <= cache.capacity
+
     def stored(self, ref: Ref) -> bytes:
         """Return a page as it is in the file, checked."""
-        data = self._fetch(ref.offset, ref.size)
+        data = self.fetch(ref.offset, ref.size)
+        self.check(data, ref)
+        return data
+
+    def check(self, data: bytes, ref: Ref) -> None:
         if len(data) != ref.size:
             raise PageError(f"{self._describe(ref)} is missing: the file was cut short while open")
         if crc32(data) != ref.checksum:
             if self._check_unchanged is not None:
                 self._check_unchanged()
             raise PageError(f"{self._describe(ref)} is damaged: it fails its checksum")
-        return data
 
     def load(self, ref: Ref, height: i64) -> Page:
         """Decode a page, past the cache. Index pages have a height from 1 up."""

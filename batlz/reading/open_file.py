@@ -24,6 +24,7 @@ from batlz.resolve.resolver import Resolver
 from batlz.resolve.text import Text
 from batlz.storage.local import Buffer, FileObject, open_path
 from batlz.storage.source import Storage
+from batlz.support.helper import HELPER
 from batlz.support.locations import is_url, shown
 from batlz.support.locations import naming as naming
 from batlz.support.names import PathName
@@ -104,6 +105,7 @@ class OpenFile:
         self.text.resolver.forget()
         self.cache.clear()
         self.storage.close()
+        HELPER.dismiss()
 
     def __reduce__(self) -> tuple[Any, ...]:
         self.text.check_open()

@@ -5,18 +5,17 @@ full speed, and can be written in place again once the loan is dropped. So small
 written many at a time.
 """
 
-import os
 from io import BytesIO
-from typing import Final, cast, final
+from typing import Any, Final, cast, final
 
 from librt.strings import BytesWriter
 from librt.vecs import extend, vec
 from mypy_extensions import i64
 
 from batlz.format.explicit import ExplicitDecoder, ExplicitPage, write_explicit
-from batlz.format.packing import ZSTD, ZSTD_WITH_DICTIONARY, Unpacker
-from batlz.format.pages import Page, Ref, find
+from batlz.format.pages import Page, find
 from batlz.format.tree import IndexPage, Tree
+from batlz.resolve.wanted import Wanted, WantedPages
 from batlz.support.copying import copy_into
 from batlz.support.strands import reverse_complement
 
@@ -27,23 +26,12 @@ _WANTED: Final = 2  # From a page that is not unpacked yet.
 _EARLIER: Final = 3  # From the output, the offset being a distance.
 _AHEAD: Final = 4  # From the output, which is a ring, this far after the place that is written.
 _REVERSE: Final = 5  # The last bytes of the output become their reverse complement.
+_VIEW: Final = 6  # What a wanted page becomes if it is left in zstd's buffer.
 
 _MOST_MOVES: Final = 1 << 16
 _MOST_WANTED: Final = 32 << 20
 _GATHERED: Final = 1 << 15
 _LARGE: Final = 1 << 11
-_FEWEST_TOGETHER: Final = 1 << 18  # Bytes that are worth a second thread.
-_THREADS: Final = min(2, os.cpu_count() or 1)
-
-
-@final
-class Wanted:
-    def __init__(self, parent: IndexPage, index: i64, ref: Ref, stored: bytes) -> None:
-        self.parent = parent
-        self.index = index
-        self.ref = ref
-        self.stored = stored
-        self.content = b""
 
 
 @final
@@ -52,13 +40,12 @@ class Plan:
 
     def __init__(self, explicit: Tree, decoder: ExplicitDecoder, output: BytesIO, written: i64) -> None:
         self._explicit = explicit
-        self._decoder = decoder
+        self._parent: IndexPage | None = None
         self._output = output
         self._written = written
         self._moves = vec[i64]([0] * 192)
         self._holders: list[object] = []
-        self._wanted: dict[int, Wanted] = {}
-        self._wanted_size: i64 = 0
+        self._wanted = WantedPages(explicit, decoder)
 
     def add_bytes(self, data: bytes, offset: i64, size: i64) -> None:
         self._add(_BYTES, data, offset, size)
@@ -74,64 +61,76 @@ class Plan:
 
     def add_explicit(self, position: i64, end: i64) -> None:
         while position < end:
-            parent = self._explicit.parent(position)
+            parent = self._parent
+            if parent is None or not parent.start <= position < parent.end:
+                parent = self._parent = self._explicit.parent(position)
             index = find(parent, position)
             size = min(end, parent.starts[index + 1]) - position
             page = parent.children[index]
-            holder: object = self._want(parent, index) if page is None else page
-            if isinstance(holder, Wanted):
-                self._add(_WANTED, holder, position - holder.ref.start, size)
-            elif isinstance(holder, ExplicitPage):
-                holder.used = True
-                self._add(_BYTES, holder.data, position - holder.start, size)
+            if page is None:
+                self._add(_WANTED, self._wanted.want(parent, index), position, size)
             else:
-                self._add(_PAGE, holder, position, size)
+                page.used = True
+                self._add(_PAGE, page, position, size)
             position += size
 
     def carry_out(self) -> None:
-        self._unpack_wanted()
+        try:
+            self._wanted.fetch()
+            self._move()
+        finally:
+            self._wanted.clear()
+        self._holders = []
+
+    def _move(self) -> None:
         output, moves, holders = self._output, self._moves, self._holders
+        write = output.write
         out = BytesWriter()
         written = self._written
         output.seek(written)
-        lent = output.getvalue()
+        lent = b""
         for index in range(i64(len(holders))):
             kind, offset, size = moves[3 * index], moves[3 * index + 1], moves[3 * index + 2]
-            large = size >= _LARGE or kind == _REVERSE or (kind == _EARLIER and offset < size)
-            if len(out) and (
-                large or len(out) >= _GATHERED or (kind == _EARLIER and offset - size < len(out))
-            ):
-                lent = b""
-                output.write(out.getvalue())
-                written += len(out)
-                out.truncate(0)
-                lent = output.getvalue()
-            if kind == _PAGE:
-                write_explicit(out, cast(Page, holders[index]), offset, offset + size)
-            elif kind <= _WANTED:
-                data = cast(bytes, holders[index]) if kind == _BYTES else cast(Wanted, holders[index]).content
-                if large:
-                    lent = b""
-                    output.write(data if size == len(data) else data[offset : offset + size])
-                    written += size
-                    lent = output.getvalue()
+            holder = holders[index]
+            if kind == _WANTED:
+                wanted = cast(Wanted, holder)
+                if wanted.batch is not None:
+                    self._wanted.unpack(wanted, wanted.batch)
+                if wanted.page is None:
+                    kind, holder, offset = _VIEW, wanted.view, offset - wanted.ref.start
                 else:
-                    copy_into(out, data, offset, offset + size)
-            elif large:
+                    kind, holder = _PAGE, wanted.page
+            if kind == _PAGE and isinstance(holder, ExplicitPage):
+                kind, offset, holder = _BYTES, offset - holder.start, holder.data
+            large = size >= _LARGE or kind >= _REVERSE or (kind == _EARLIER and offset < size)
+            if large or len(out) >= _GATHERED or (kind == _EARLIER and offset - size < len(out)):
                 lent = b""
-                if kind == _REVERSE:
-                    _reverse(output, written, size)
+                if len(out):
+                    write(out.getvalue())
+                    written += len(out)
+                    out.truncate(0)
+            if kind == _PAGE:
+                write_explicit(out, cast(Page, holder), offset, offset + size)
+            elif kind == _REVERSE:
+                _reverse(output, written, size)
+            elif large:
+                if kind == _VIEW:
+                    write(cast(Any, holder)[offset : offset + size])
+                elif kind == _BYTES:
+                    write(cast(bytes, holder)[offset : offset + size])
                 else:
                     _repeat(output, written, offset if kind == _EARLIER else -offset, size)
-                    written += size
-                lent = output.getvalue()
+                written += size
+            elif kind == _BYTES:
+                copy_into(out, cast(bytes, holder), offset, offset + size)
             else:
+                if len(lent) == 0:
+                    lent = output.getvalue()
                 first = written + len(out) + (offset if kind == _AHEAD else -offset)
                 copy_into(out, lent, first, first + size)
         lent = b""
-        output.write(out.getvalue())
+        write(out.getvalue())
         self._written = written + len(out)
-        self._holders, self._wanted, self._wanted_size = [], {}, 0
 
     def _add(self, kind: i64, holder: object, offset: i64, size: i64) -> None:
         first: i64 = 3 * len(self._holders)
@@ -140,40 +139,8 @@ class Plan:
         moves = self._moves
         moves[first], moves[first + 1], moves[first + 2] = kind, offset, size
         self._holders.append(holder)
-        if first >= 3 * _MOST_MOVES or self._wanted_size >= _MOST_WANTED:
+        if first >= 3 * _MOST_MOVES or self._wanted.size >= _MOST_WANTED:
             self.carry_out()
-
-    def _want(self, parent: IndexPage, index: i64) -> object:
-        """Return a page that needs no zstd, or else a note that it is wanted."""
-        wanted = self._wanted.get(parent.starts[index])
-        if wanted is not None:
-            return wanted
-        ref = parent.ref(index)
-        stored = self._explicit.stored(ref)
-        self._wanted_size += ref.end - ref.start
-        if stored[0] != ZSTD and stored[0] != ZSTD_WITH_DICTIONARY:
-            page = self._explicit.decoded(stored, ref, 0)
-            self._explicit.cache.keep(parent.children, index, page)
-            return page
-        wanted = self._wanted[ref.start] = Wanted(parent, index, ref, stored)
-        return wanted
-
-    def _unpack_wanted(self) -> None:
-        batches: dict[Unpacker, list[Wanted]] = {}
-        for wanted in self._wanted.values():
-            batches.setdefault(self._decoder.unpacker(wanted.stored, wanted.ref), []).append(wanted)
-        for unpacker, batch in batches.items():
-            sizes: list[int] = [wanted.ref.end - wanted.ref.start for wanted in batch]
-            contents: list[bytes] = []
-            if len(batch) > 1 and _FEWEST_TOGETHER <= sum(sizes) <= 2 * _MOST_WANTED:
-                contents = unpacker.unpack_all([wanted.stored for wanted in batch], sizes, _THREADS)
-            for index, wanted in enumerate(batch):
-                if contents:
-                    page = ExplicitPage(wanted.ref, contents[index])
-                else:
-                    page = cast(ExplicitPage, self._explicit.decoded(wanted.stored, wanted.ref, 0))
-                wanted.content = page.data
-                self._explicit.cache.keep(wanted.parent.children, wanted.index, page)
 
 
 def _repeat(output: BytesIO, position: i64, distance: i64, size: i64) -> None:

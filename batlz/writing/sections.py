@@ -24,6 +24,7 @@ from batlz.parse.phrases import Phrases
 from batlz.reading.open_file import OpenFile
 from batlz.resolve.text import Text
 from batlz.settings import LEVELS, Settings
+from batlz.support.helper import HELPER
 from batlz.writing.entries import TakenNames
 from batlz.writing.readback import text_so_far
 
@@ -105,6 +106,7 @@ class Sections:
     def close(self) -> None:
         self._explicit.close()
         self._so_far = None
+        HELPER.dismiss()
 
     def flush(self) -> None:
         """Write the last pages of all sections."""

@@ -17,6 +17,7 @@ from batlz.parse.fast.compare import mirrored, same_after, same_before
 BLOCK_BITS: Final = 15
 
 _BLOCKS: Final = 2048
+_MOST_TOGETHER: Final = 32
 
 Read = Callable[[int, int], bytes]
 
@@ -37,7 +38,6 @@ class History:
         self.end = start
         self.reach = reach
         self.floor: i64 = 0  # No source may lie before this.
-        self.loads: i64 = 0
         self.read = read
         self._size = size
         self._origin = origin
@@ -68,10 +68,25 @@ class History:
         block = source >> BLOCK_BITS
         slot = block & (_BLOCKS - 1)
         if self._numbers[slot] != block:
-            self._blocks[slot] = self.read(block << BLOCK_BITS, (block + 1) << BLOCK_BITS)
-            self._numbers[slot] = block
-            self.loads += 1
+            self._load(block)
         return self._blocks[slot], block << BLOCK_BITS
+
+    def _load(self, block: i64) -> None:
+        """Read on as far as the blocks before this one were read: a long read has the use of two cores."""
+        numbers = self._numbers
+        count: i64 = 1
+        while (
+            count < _MOST_TOGETHER
+            and (block + count) << BLOCK_BITS < self.near
+            and numbers[(block - count - 1) & (_BLOCKS - 1)] == block - count - 1
+            and numbers[(block + count) & (_BLOCKS - 1)] != block + count
+        ):
+            count += 1
+        data = self.read(block << BLOCK_BITS, (block + count) << BLOCK_BITS)
+        for index in range(count):
+            slot = (block + index) & (_BLOCKS - 1)
+            self._blocks[slot] = data[index << BLOCK_BITS : (index + 1) << BLOCK_BITS]
+            numbers[slot] = block + index
 
     def ahead(self, position: i64, link: i64, limit: i64) -> i64:
         """Return where a copy that is allowed at `position` must end, at `limit` at the latest."""

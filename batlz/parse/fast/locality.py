@@ -23,8 +23,8 @@ _SAMPLE_SPACING: Final = 512 << 10
 _ORDINARY: Final = 160  # Sixty-fourths of a bit for a byte of prose or source.
 
 # In explicit bytes: where the price starts to rise, and where it is full.
-_SMALL: Final = 16 << 20
-_LARGE: Final = 96 << 20
+_SMALL: Final = 4 << 20
+_LARGE: Final = 28 << 20
 
 
 class Locality:

@@ -28,6 +28,7 @@ _LONG_RANKS: Final = 4  # One context in 64.
 # Above these prices of a page, new text has only long contexts, and then half as many.
 _DENSE_PRICE: Final = 96
 _SPARSE_PRICE: Final = 384
+_SCATTERING: Final = 181
 
 _LOCAL_SLOTS: Final = 1 << 13
 _LOCAL_RANKS: Final = 32
@@ -96,6 +97,9 @@ class TextMatcher(Matcher):
                 sampled = position
                 self.offer_period(position)
                 limit = self.limit(last)
+            if gap >= _BARREN and chooser.page_price >= _SPARSE_PRICE and chooser.best_start < 0:
+                # Copies must be long here, so half of the text is enough to find them by.
+                position = min(limit, position + ((position * _SCATTERING) >> 8 & (2 * DROUGHT - 1)))
         return position
 
     def enter(self, position: i64, end: i64, rarity: i64) -> None:
