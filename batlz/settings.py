@@ -47,7 +47,7 @@ class Level(NamedTuple):
 
 # Any change of the search moves the size by a few percent, either way. So that no level is larger than a
 # lower one, the search changes only where the coding does, which gains more than that.
-_QUICK: Final = 2, 2, 4, 64, 150, 2048
+_QUICK: Final = 2, 2, 4, 64, 150, 3072
 _THOROUGH: Final = 8, 1, 12, 96, 100, 256
 
 LEVELS: Final = {

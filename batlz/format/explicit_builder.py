@@ -6,29 +6,34 @@ Groups are packed apart from one another and written in order, so the threads ch
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Final, NamedTuple
 
 import zstandard
 
 from batlz.format.bases import encode_bases
-from batlz.format.packing import NO_MATCHES, Packer
+from batlz.format.packing import GREEDY, NO_MATCHES, Packer
 from batlz.format.tree import TreeBuilder
 from batlz.support.strands import is_bases
 
 # The explicit bytes for which a dictionary is chosen.
 _SMALLEST_GROUP: Final = 16 << 20
 _LARGEST_GROUP: Final = 48 << 20
+_LARGE_FILE: Final = 64 << 20  # Most reads will miss the cache.
 _THREADS: Final = 2
 _SHORT_PAGE: Final = 16 << 10  # A level with longer pages puts size first.
 _SLOW_PAGE: Final = 2 << 10  # When packed.
 _BASES_PAGE: Final = 32 << 10
+_QUICK_PAGE: Final = -(-_BASES_PAGE // 5)
 _FEWEST_PAGES: Final = 8  # With fewer, a dictionary cannot pay for itself.
 _DICTIONARY_SHARE: Final = 32
 _SAMPLE_SHARE: Final = 24  # Bytes of training for each byte of dictionary.
 _TRIAL_PAGES: Final = 16
-# Readers keep each dictionary in their cache, so a new one must save this much more than it takes.
-_RENEWAL_PERCENT: Final = 4
+# Random reads slow down once the dictionaries outgrow the processor's cache. So a new one must save this
+# much more than it takes for each one before it.
+_RENEWAL_PERCENT: Final = 2
+_MOST_RENEWAL_PERCENT: Final = 14
 _WEIGHING_LEVEL: Final = 16  # From here on zstd weighs a match against the bytes that it replaces.
 
 
@@ -42,6 +47,7 @@ class Packing(NamedTuple):
 class Dictionary(NamedTuple):
     content: bytes
     packed: bytes
+    number: int = 0
 
 
 class Group(NamedTuple):
@@ -61,11 +67,12 @@ class ExplicitBuilder:
         self._rest = b""
         self._waiting: list[bytes] = []
         self._waiting_size = 0
+        self._taken = 0
         self._pool: ThreadPoolExecutor | None = None
         self._started: deque[Future[Group]] = deque()
         self._latest: Future[Dictionary] | None = None
         # The dictionary of the pages written last, which waits until it is known how far it serves.
-        self._serving = Dictionary(b"", b"")
+        self._serving = Dictionary(b"", Packer(packing.zstd_level).pack(b""))
 
     def add(self, data: bytes) -> None:
         data = self._rest + data
@@ -83,10 +90,10 @@ class ExplicitBuilder:
         self._waiting, self._waiting_size, self._rest = [], 0, b""
         last = None
         if stretches:
-            pages = _cut(stretches, self._page_size(stretches))
-            last = _pack_group(
-                pages, _choose_dictionary(pages, self._latest, self._packing), self._packing, _THREADS
-            )
+            packing = self._packing_for(stretches)
+            pages = _cut(stretches, packing.page_size)
+            self._taken += sum(map(len, stretches))
+            last = _pack_group(pages, _choose_dictionary(pages, self._kept(), packing), packing, _THREADS)
         while self._started:
             self._write(self._started.popleft().result())
         if last:
@@ -104,21 +111,29 @@ class ExplicitBuilder:
     def _start_group(self) -> None:
         stretches, self._waiting, self._waiting_size = self._waiting, [], 0
         self._pool = self._pool or ThreadPoolExecutor(_THREADS, "batlz")
-        packing = self._packing
-        pages = _cut(stretches, self._page_size(stretches))
+        packing = self._packing_for(stretches)
+        pages = _cut(stretches, packing.page_size)
+        self._taken += sum(map(len, stretches))
         # Tasks start in order, so what one waits for has started already.
-        self._latest = chosen = self._pool.submit(_choose_dictionary, pages, self._latest, packing)
+        self._latest = chosen = self._pool.submit(_choose_dictionary, pages, self._kept(), packing)
         self._started.append(self._pool.submit(lambda: _pack_group(pages, chosen.result(), packing, 1)))
         if len(self._started) > _THREADS:
             self._write(self._started.popleft().result())
 
-    def _page_size(self, stretches: list[bytes]) -> int:
-        """Halve the pages of a large file where they are slow to unpack: most reads will miss the cache."""
-        size = self._packing.page_size
-        if size > _SHORT_PAGE or not (self._pool or self._tree.span >= _SMALLEST_GROUP):
-            return size
+    def _kept(self) -> Callable[[], Dictionary]:
+        """Return what gives the dictionary of the latest group, which may still be under way."""
+        serving = self._serving
+        return self._latest.result if self._latest else lambda: serving
+
+    def _packing_for(self, stretches: list[bytes]) -> Packing:
+        """Where a large file is slow to pack and unpack, take a quicker level and shorter pages."""
+        packing, size = self._packing, self._packing.page_size
+        if size > _SHORT_PAGE or max(self._taken, self._tree.span) < _LARGE_FILE:
+            return packing
         trial = [stretch[:size] for stretch in stretches[:: len(stretches) // _TRIAL_PAGES + 1]]
-        return size // 2 if sum(map(len, Packer(1).pack_all(trial))) > _SLOW_PAGE * len(trial) else size
+        if sum(map(len, Packer(1).pack_all(trial))) <= _SLOW_PAGE * len(trial):
+            return packing
+        return packing._replace(zstd_level=min(GREEDY, packing.zstd_level), page_size=_QUICK_PAGE)
 
     def _write(self, group: Group) -> None:
         if group.dictionary != self._serving:
@@ -180,11 +195,11 @@ def _pack_bases(contents: list[bytes], plain: Packer, packing: Packing) -> list[
 
 
 def _choose_dictionary(
-    contents: list[tuple[bytes, bool]], latest: Future[Dictionary] | None, packing: Packing
+    contents: list[tuple[bytes, bool]], latest: Callable[[], Dictionary], packing: Packing
 ) -> Dictionary:
     """Keep the latest dictionary, which at first is empty, unless a trial says that a new one pays."""
     plain = Packer(packing.zstd_level)
-    kept = latest.result() if latest else Dictionary(b"", plain.pack(b""))
+    kept = latest()
     pages = [content for content, bases in contents if not bases]
     total = sum(map(len, pages))
     size = min(packing.dictionary_size, total // _DICTIONARY_SHARE)
@@ -202,8 +217,7 @@ def _choose_dictionary(
         ).as_bytes()
     except zstandard.ZstdError:
         return kept
-    trained = Dictionary(content, plain.pack(content))
+    trained = Dictionary(content, plain.pack(content), kept.number + 1)
     saved = before - sum(map(len, Packer(packing.zstd_level, content).pack_all(trial)))
-    if kept.content:
-        saved -= before * _RENEWAL_PERCENT // 100
+    saved -= before * min(_MOST_RENEWAL_PERCENT, _RENEWAL_PERCENT * kept.number) // 100
     return trained if saved * len(pages) > len(trained.packed) * len(trial) else kept

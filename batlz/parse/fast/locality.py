@@ -58,4 +58,5 @@ class Locality:
     def page_price(self) -> int:
         grown = max(0, min(_LARGE, self._explicit) - _SMALL)
         total = self._unmatched + self._short + 1
-        return self._effort.page_price * grown * self._unmatched**2 // ((_LARGE - _SMALL) * total**2)
+        price = self._effort.page_price * grown * self._unmatched**2 // ((_LARGE - _SMALL) * total**2)
+        return price * _ORDINARY**3 // max(_ORDINARY, self._density) ** 3
