@@ -58,8 +58,8 @@ class CompactPage(Page):
         self._distances = sequence_at(end_of(self._explicit), distances, distance_range)
         self._sources = sequence_at(end_of(self._distances), sources, source_range)
         self._mirrors = sequence_at(end_of(self._sources), mirrors, mirror_range)
-        self._changes: i64 = end_of(self._mirrors) if marked else 0
-        self._choices = end_of(self._mirrors) + ((count + 7) >> 3 if marked else 0)
+        self._changes: i64 = end_of(self._mirrors) if marked else i64(0)
+        self._choices = end_of(self._mirrors) + ((count + 7) >> 3 if marked else i64(0))
         self._choice_width = bit_length(max(0, distances + sources + mirrors - 1))
         if self._choices + ((self._choice_count * self._choice_width + 7) >> 3) != len(data):
             raise CorruptFileError("its parts do not add up to its size")
@@ -124,7 +124,7 @@ class CompactPage(Page):
             fields[2 * index + 1] = self._explicit_start + extras[index] + self._least_run * index
         chosen: i64 = -1
         for index in range(count):
-            chosen += field(data, self._changes, index, 1) if self._changes else 1
+            chosen += field(data, self._changes, index, 1) if self._changes else i64(1)
             start, end = starts[index], starts[index + 1]
             run_start = end - fields[2 * index + 3] + fields[2 * index + 1]
             if run_start < start or start == end:

@@ -28,7 +28,7 @@ _NONE: Final = -1
 
 
 def low_width(count: i64, last: i64) -> i64:
-    return 0 if last < 2 * count else bit_length(last // count) - 1
+    return i64(0) if last < 2 * count else bit_length(last // count) - 1
 
 
 def size_in_bits(count: i64, last: i64) -> i64:
@@ -50,18 +50,18 @@ def encode(out: BytesWriter, numbers: vec[i64]) -> None:
 
 
 def sequence_at(start: i64, count: i64, last: i64) -> Sequence:
-    width: i64 = low_width(count, last) if last else 0
+    width: i64 = low_width(count, last) if last else i64(0)
     return start, start + ((count * width + 7) >> 3), count, last, width
 
 
 def end_of(sequence: Sequence) -> i64:
     """Return the byte after the sequence."""
-    _, highs, count, last, width = sequence
+    _lows, highs, count, last, width = sequence
     return highs + ((count + (last >> width) + 7) >> 3) if last else highs
 
 
 def item(data: bytes, sequence: Sequence, index: i64) -> i64:
-    _, highs, count, last, width = sequence
+    _lows, highs, count, last, width = sequence
     if last == 0:
         return 0
     return _number(data, sequence, index, select(data, highs, count + (last >> width), index, 0))
@@ -69,9 +69,9 @@ def item(data: bytes, sequence: Sequence, index: i64) -> i64:
 
 def pair(data: bytes, sequence: Sequence, index: i64) -> tuple[i64, i64]:
     """Return a number and the next one, which is -1 after the last."""
-    _, highs, count, last, width = sequence
+    _lows, highs, count, last, width = sequence
     if last == 0:
-        return 0, 0 if index + 1 < count else _NONE
+        return i64(0), i64(0) if index + 1 < count else i64(_NONE)
     bit = select(data, highs, count + (last >> width), index, 0)
     number = _number(data, sequence, index, bit)
     return number, _following(data, sequence, index + 1, bit + 1, number)
@@ -85,7 +85,7 @@ def around(data: bytes, sequence: Sequence, target: i64) -> tuple[i64, i64, i64]
     size = count + (last >> width)
     high = min(target, last) >> width
     # The numbers with these high bits come after as many zeros.
-    bit: i64 = select(data, highs, size, high - 1, ALL_BITS) + 1 if high else 0
+    bit: i64 = select(data, highs, size, high - 1, ALL_BITS) + 1 if high else i64(0)
     found = bit - high
     after = bit
     index = found
@@ -133,7 +133,7 @@ def decode(data: bytes, sequence: Sequence) -> vec[i64]:
 
 
 def _number(data: bytes, sequence: Sequence, index: i64, bit: i64) -> i64:
-    lows, _, count, last, width = sequence
+    lows, _highs, count, last, width = sequence
     number = ((bit - index) << width) | field(data, lows, index, width)
     if number > last or (number < last and index + 1 == count):
         raise CorruptFileError("a sequence does not end at its last number")
@@ -142,7 +142,7 @@ def _number(data: bytes, sequence: Sequence, index: i64, bit: i64) -> i64:
 
 def _following(data: bytes, sequence: Sequence, index: i64, bit: i64, previous: i64) -> i64:
     """Return number `index`, whose bit is the first one from `bit` on."""
-    _, highs, count, last, width = sequence
+    _lows, highs, count, last, width = sequence
     if index == count:
         return _NONE
     size = count + (last >> width)

@@ -66,7 +66,7 @@ class PhraseBuilder:
         position, explicit = starts[len(starts) - 1], fields[len(fields) - 1]
         for index in range(len(run_of)):
             source, length = source_of[index], length_of[index]
-            link: i64 = 0 if length == 0 else position - source if source >= 0 else -position - ~source
+            link: i64 = i64(0) if length == 0 else position - source if source >= 0 else -position - ~source
             position += length + run_of[index]
             explicit += run_of[index]
             fields[len(fields) - 2] = link

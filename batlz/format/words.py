@@ -94,7 +94,7 @@ def put_ones(out: BytesWriter, places: vec[i64], size: i64 = 0) -> None:
 
 
 def _put_bytes(out: BytesWriter, word: u64, count: i64) -> None:
-    for _ in range(count):
+    for _byte in range(count):
         out.append(u8(word & 255))
         word >>= 8
 

@@ -51,8 +51,8 @@ class Expanded:
         if vote >> 17 != block:
             self.slots[slot + 1] = vote - 1 if vote > 0 and lead > 1 else (visitor << 9) | 1
             return False
-        earned = lead + 1 >= (_VISITS if self.slots[slot] < 0 else _VISITS_TO_EVICT)
-        self.slots[slot + 1] = -1 if earned else (visitor << 9) | (lead + 1)
+        earned = lead + 1 >= (i64(_VISITS) if self.slots[slot] < 0 else i64(_VISITS_TO_EVICT))
+        self.slots[slot + 1] = i64(-1) if earned else (visitor << 9) | (lead + 1)
         return earned
 
     def keep(self, block: i64, data: bytes) -> bool:

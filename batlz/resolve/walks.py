@@ -15,7 +15,7 @@ def copies_in(resolver: Resolver, position: i64, end: i64) -> vec[i64]:
     while position < end:
         page = listed(resolver.phrases.page(position))
         for index in range(find(page, position), page.count):
-            start, stop, _, link, _ = page.phrase(index)
+            start, stop, _end, link, _explicit = page.phrase(index)
             if start >= end:
                 break
             if stop > max(start, position):
@@ -30,7 +30,7 @@ def stretch(resolver: Resolver, position: i64, most: i64) -> tuple[i64, i64]:
     settled = False  # In a copy of period 1 all bytes have the same source, whatever lies beside that.
     backward = False  # After a reversed copy, the bytes that follow come from those before.
     while True:
-        start, stop, end, link, _ = phrase_at(resolver.phrases.page(position), position)
+        start, stop, end, link, _explicit = phrase_at(resolver.phrases.page(position), position)
         if position >= stop:
             return hops, most if settled else min(most, position - stop + 1 if backward else end - position)
         if hops == resolver.c:

@@ -74,12 +74,12 @@ class BaseMatcher(Matcher):
         limit = _hash_limit(rarity)
         forward: i64 = 0
         backward: i64 = 0
-        for place in range(position, min(history.end, end + BASE_CONTEXT - 1) if position < end else 0):
+        for place in range(position, min(history.end, end + BASE_CONTEXT - 1) if position < end else i64(0)):
             forward, backward = rolled(forward, backward, ring[place - shift])
             hashed = base_hash(forward, backward)
             if hashed < limit and place - position >= BASE_CONTEXT - 1:
                 self.contexts.exchange(
-                    hashed, 2 * (place - BASE_CONTEXT + 1) + (1 if backward < forward else 0)
+                    hashed, 2 * (place - BASE_CONTEXT + 1) + i64(backward < forward)
                 )
 
     def _run_rarity(self, scanned: i64) -> i64:
@@ -87,14 +87,14 @@ class BaseMatcher(Matcher):
 
     def _offer_context(self, position: i64, hashed: i64, forward: i64, backward: i64) -> None:
         chooser = self.chooser
-        here = 2 * position + (1 if backward < forward else 0)
+        here = 2 * position + i64(backward < forward)
         for way in range(self.contexts.exchange(hashed, here)):
             there = here - self.contexts.distances[way]
             if (here ^ there) & 1 == 0:
                 chooser.offer_far(position, position - (there >> 1))
             elif self.may_reverse and there >= 0:
                 self._offer_reversed(position, there >> 1)
-        source: i64 = self.far.find(base_key(forward, backward)) if hashed >> BASE_RANK_SHIFT == 0 else -1
+        source: i64 = self.far.find(base_key(forward, backward)) if hashed >> BASE_RANK_SHIFT == 0 else i64(-1)
         if source >= 0:
             chooser.offer_far(position, position - source)
             if self.may_reverse:

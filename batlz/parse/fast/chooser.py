@@ -239,7 +239,7 @@ class Chooser:
         if end - start < _NO_CHANCE:
             return True
         if end > self.passed_end + 16:
-            self._streak = self._streak + 1 if start <= self.passed_end + 16 else 0
+            self._streak = self._streak + 1 if start <= self.passed_end + 16 else i64(0)
             self.short_passed += end - max(start, max(self.passed_end, self.reached))
             self.passed_end = end
         return self._streak < _STREAK or end - start < self.page_price

@@ -1,11 +1,15 @@
 """Word-at-a-time comparison of two strings, and the list of recent links."""
 
+from typing import Final
+
 from librt.strings import read_u64_be, read_u64_le
 from librt.vecs import vec
 from mypy_extensions import i64
 
 from batlz.support.integers import lowest_one
 from batlz.support.strands import COMPLEMENTS
+
+_LONG: Final = 2048
 
 
 def same_after(text: bytes, index: i64, other: bytes, place: i64, most: i64) -> i64:
@@ -16,8 +20,21 @@ def same_after(text: bytes, index: i64, other: bytes, place: i64, most: i64) -> 
         if difference:
             return count + (lowest_one(difference) >> 3)
         count += 8
+        if count == _LONG:
+            count = _past_equal_slices(text, index, other, place, most)
     while count < most and text[index + count] == other[place + count]:
         count += 1
+    return count
+
+
+def _past_equal_slices(text: bytes, index: i64, other: bytes, place: i64, most: i64) -> i64:
+    """In a long match, memcmp is several times quicker than words."""
+    count: i64 = _LONG
+    while count + _LONG <= most:
+        size = min(most - count, min(count >> 1, 8 * _LONG))
+        if not text.startswith(other[place + count : place + count + size], index + count):
+            break
+        count += size
     return count
 
 

@@ -39,7 +39,7 @@ class FarIndex:
     def find(self, key: i64) -> i64:
         """Return the position of the latest anchor with this key, or -1."""
         slot = self._slots[self._place(key)]
-        return self.anchors[2 * (slot & _INDEX_MASK) - 2] if slot else -1
+        return self.anchors[2 * (slot & _INDEX_MASK) - 2] if slot else i64(-1)
 
     def add_segment(self, history: History, parsed: Parsed, start: i64, bases: bool) -> None:
         """Enter anchors in the runs of the text from `start` on, and across their edges."""
@@ -117,10 +117,10 @@ def _weight(parsed: Parsed, start: i64, end: i64) -> i64:
     weight: i64 = 0
     for phrase in range(parsed.find(start), parsed.find(max(start, end)) + 1):
         run = min(end, parsed.start(phrase + 1)) - max(start, parsed.end(phrase))
-        weight += max(0, run) + (_weight_of_copy(parsed, phrase) if parsed.start(phrase) >= start else 0)
+        weight += max(0, run) + (_weight_of_copy(parsed, phrase) if parsed.start(phrase) >= start else i64(0))
     return weight
 
 
 def _weight_of_copy(parsed: Parsed, phrase: i64) -> i64:
     """One without a link stands for many."""
-    return _PHRASE if parsed.link(phrase) else (parsed.end(phrase) - parsed.start(phrase)) // 4
+    return i64(_PHRASE) if parsed.link(phrase) else (parsed.end(phrase) - parsed.start(phrase)) // 4

@@ -23,31 +23,43 @@ _BASE_MASK: Final = (1 << 40) - 1
 _FIRST: Final = 0x1E37_79B9_7F4A_7C15
 _SECOND: Final = 0x3F58_476D_1CE4_E5B9
 _RANKING: Final = 0x61C8_8646_80B5_83EB
+_ONES: Final = 0x0101_0101_0101_0101
+_TOPS: Final = 0x8080_8080_8080_8080
+_TOP_BYTE: Final = 0xFF00_0000_0000_0000
+_PLACES: Final = 0x0001_0203_0405_0607
 
 
 def sample(text: bytes, index: i64, end: i64, ranks: i64, found: vec[i64]) -> i64:
     """Put 256 index + rank in `found` for each context up to `end` whose rank is under `ranks`. Count them.
 
-    It stops early if `found` is full. A rank comes from a sum to which each byte adds, and which then moves
-    up four bits. So it forgets a byte after 16 steps, and a step takes a few instructions.
+    It stops early if `found` is full, and `ranks` is at most 128. A rank comes from a sum to which each byte
+    adds, and which then moves up four bits. So it forgets a byte after 16 steps. Eight ranks are gathered in
+    a word without a branch, and compared at once.
     """
     if index >= end:
         return 0
-    limit: u64 = (u64(ranks) << 55) - 1
+    limits: u64 = u64(ranks) * _ONES
     total: u64 = _summed(_summed(0, read_u64_le(text, index)), read_u64_le(text, index + 8))
     count: i64 = 0
     while index < end:
         word: u64 = read_u64_le(text, index + 16) if index + 24 <= len(text) else _last_word(text, index + 16)
-        for step in range(i64(8)):
-            mixed: u64 = (((total + 1) * _RANKING) & ALL_BITS) >> 1
-            if mixed <= limit and index + step < end:
-                found[count] = ((index + step) << 8) | i64(mixed >> 55)
-                count += 1
-                if count == len(found):
-                    return count
+        eight: u64 = 0
+        for _step in range(i64(8)):
+            eight = (eight >> 8) | (((total + 1) * _RANKING) & _TOP_BYTE)
             total = ((total << 4) + (word & 255)) & ALL_BITS
             word >>= 8
+        low: u64 = ((((eight | _TOPS) - limits) | eight) & _TOPS) ^ _TOPS
+        while low:
+            rest: u64 = low & (low - 1)
+            step: u64 = ((((low ^ rest) >> 7) * _PLACES) & ALL_BITS) >> 56
+            if index + i64(step) >= end or count == len(found):
+                return count
+            found[count] = ((index + i64(step)) << 8) | i64((eight >> (step << 3)) & 255)
+            count += 1
+            low = rest
         index += 8
+        if count == len(found):
+            break
     return count
 
 
@@ -91,7 +103,7 @@ def first_anchor(text: bytes, index: i64, end: i64, size: i64, bases: bool) -> t
 
 
 def _summed(total: u64, word: u64) -> u64:
-    for _ in range(i64(8)):
+    for _step in range(i64(8)):
         total = ((total << 4) + (word & 255)) & ALL_BITS
         word >>= 8
     return total

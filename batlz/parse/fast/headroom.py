@@ -67,7 +67,7 @@ class Headroom:
                 if previous >= 0:
                     self._cuts[max(previous, depth)] += 1
                 previous = depth
-                source: i64 = source_of(start, link, position if link > 0 else stop - 1) if link else -1
+                source: i64 = source_of(start, link, position if link > 0 else stop - 1) if link else i64(-1)
                 if source < floor:
                     self._cuts[depth] += (stop - position) // _SHORT
                 elif stop - position >= _SHORT:

@@ -43,7 +43,7 @@ class Successors:
 
     def newest(self, parsed: Parsed, source: i64) -> i64:
         """Return the latest position that is known to be a copy of this one, or else itself."""
-        for _ in range(_MOST_STEPS):
+        for _step in range(i64(_MOST_STEPS)):
             block = (source >> _BLOCK_BITS) - self._first
             if not 0 <= block < len(self._distances) or not self._distances[block]:
                 break

@@ -104,7 +104,7 @@ class TextMatcher(Matcher):
 
     def enter(self, position: i64, end: i64, rarity: i64) -> None:
         samples, keys, shift = self._samples, self._keys, self.history.shift
-        ranks: i64 = RANKS >> rarity if self.chooser.page_price <= _DENSE_PRICE else 0
+        ranks: i64 = RANKS >> rarity if self.chooser.page_price <= _DENSE_PRICE else i64(0)
         end = min(end, self.history.end - self.context + 1)
         for start in range(position, end, DROUGHT):
             for number in range(self._sample(start, min(end, start + DROUGHT), ranks, 0)):
@@ -153,7 +153,7 @@ class TextMatcher(Matcher):
     def _offer_long(self, position: i64, key: i64, may_be_anchor: bool) -> None:
         for way in range(self.contexts.exchange(key, position)):
             self.chooser.offer_hinted(position, self.contexts.distances[way])
-        source: i64 = self.far.find(key) if may_be_anchor else -1
+        source: i64 = self.far.find(key) if may_be_anchor else i64(-1)
         if source >= 0 and not self.offer_newest(position, source):
             self.chooser.offer_far(position, position - source)
 
