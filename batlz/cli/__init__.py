@@ -6,6 +6,8 @@ Start at `main`. `arguments` and `display` hold what the subcommands share.
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -39,6 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:  # The caller closed it.
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+    if argv is None:
+        # The process is ours. Looking for cycles during imports and at the exit would take a tenth of a run.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     args = _parse(sys.argv[1:] if argv is None else list(argv))
     # Nothing here uses BLAS, and starting its threads would double the time to import numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
