@@ -11,12 +11,8 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-BLOCK_BITS: Final = 12
-BLOCK: Final = 1 << BLOCK_BITS
-BLOCK_COST: Final = BLOCK + 56
-
 _SLOT_COST: Final = 24
-_VISITS: Final = 4
+_BYTES_COST: Final = 56
 _VISITS_TO_EVICT: Final = 64
 
 
@@ -29,8 +25,13 @@ class Expanded:
     """
 
     def __init__(self, length: i64, budget: i64) -> None:
+        # Where most of the text would fit, larger blocks that are earned sooner end more chains.
+        roomy = 2 * length <= 3 * budget
+        self.bits: i64 = 14 if roomy else 12
+        self._visits: i64 = 2 if roomy else 4
+        self.block_cost: i64 = (1 << self.bits) + _BYTES_COST
         count: i64 = 1
-        while count << BLOCK_BITS < length and 2 * count * (_SLOT_COST + BLOCK_COST) <= budget:
+        while count << self.bits < length and 2 * count * (_SLOT_COST + self.block_cost) <= budget:
             count *= 2
         self.empty_cost = count * _SLOT_COST
         self.mask = count - 1
@@ -51,7 +52,7 @@ class Expanded:
         if vote >> 17 != block:
             self.slots[slot + 1] = vote - 1 if vote > 0 and lead > 1 else (visitor << 9) | 1
             return False
-        earned = lead + 1 >= (i64(_VISITS) if self.slots[slot] < 0 else i64(_VISITS_TO_EVICT))
+        earned = lead + 1 >= (self._visits if self.slots[slot] < 0 else i64(_VISITS_TO_EVICT))
         self.slots[slot + 1] = i64(-1) if earned else (visitor << 9) | (lead + 1)
         return earned
 

@@ -22,7 +22,7 @@ from batlz.format.pages import Cache, Page, find
 from batlz.format.phrase_list import PhraseList
 from batlz.format.phrase_pages import listed
 from batlz.format.tree import Tree
-from batlz.resolve.expanded import BLOCK, BLOCK_BITS, BLOCK_COST, Expanded
+from batlz.resolve.expanded import Expanded
 from batlz.resolve.plan import Plan
 from batlz.support.copying import copy_into
 from batlz.support.links import source_of
@@ -36,7 +36,7 @@ _REVERSE: Final = -2  # Turn the last bytes into their reverse complement.
 _EXPLICIT: Final = -3  # The range is of explicit bytes.
 
 _BYTES_BEFORE_EXPANDING: Final = 1 << 18  # Until this much is read, a reader is not taken to be busy.
-_SEARCHES_TO_DECODE: Final = 48  # These take about as long as decoding the page does.
+_SEARCHES_TO_DECODE: Final = 16  # Decoding costs as much as a few dozen, and a page with this many has more to come.
 _MOST_DECODED: Final = 16 << 20
 
 
@@ -61,10 +61,12 @@ class Resolver:
 
     def read(self, start: i64, end: i64) -> bytes:
         self._count_read(end - start)
-        expanded, block = self._expanded, start >> BLOCK_BITS
-        if expanded is not None and end <= (block + 1) << BLOCK_BITS and expanded.has(block):
-            base = block << BLOCK_BITS
-            return expanded.blocks[block & expanded.mask][start - base : end - base]
+        expanded = self._expanded
+        if expanded is not None:
+            block = start >> expanded.bits
+            base = block << expanded.bits
+            if (end - base - 1) >> expanded.bits == 0 and expanded.has(block):
+                return expanded.blocks[block & expanded.mask][start - base : end - base]
         out = BytesWriter()
         self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, True)
         return out.getvalue()
@@ -144,11 +146,11 @@ class Resolver:
                     continue
 
             if expanded is not None:
-                block = position >> BLOCK_BITS
+                block = position >> expanded.bits
                 if expanded.has(block):
                     data = expanded.blocks[block & expanded.mask]
-                    base = block << BLOCK_BITS
-                    stop = min(end, base + BLOCK)
+                    base = block << expanded.bits
+                    stop = min(end, base + (i64(1) << expanded.bits))
                     if plan is None:
                         copy_into(out, data, position - base, stop - base)
                     else:
@@ -240,14 +242,14 @@ class Resolver:
             self._cache.capacity -= expanded.empty_cost
 
     def _expand(self, expanded: Expanded, block: i64) -> None:
-        start = block << BLOCK_BITS
+        start, end = block << expanded.bits, min(self.length, (block + 1) << expanded.bits)
         out = BytesWriter()
         try:
-            self._resolve(out, None, vec[i64]([0] * 48), start, min(self.length, start + BLOCK), 0, False)
+            self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, False)
         except CorruptFileError:
             return  # The read that came by may not depend on the damage.
         if expanded.keep(block, out.getvalue()):
-            self._cache.capacity -= BLOCK_COST
+            self._cache.capacity -= expanded.block_cost
 
 
 def _push(stack: vec[i64], top: i64, position: i64, end: i64, hops: i64) -> i64:
