@@ -36,7 +36,9 @@ _REVERSE: Final = -2  # Turn the last bytes into their reverse complement.
 _EXPLICIT: Final = -3  # The range is of explicit bytes.
 
 _BYTES_BEFORE_EXPANDING: Final = 1 << 18  # Until this much is read, a reader is not taken to be busy.
-_SEARCHES_TO_DECODE: Final = 16  # Decoding costs as much as a few dozen, and a page with this many has more to come.
+_SEARCHES_TO_DECODE: Final = (
+    16  # Decoding costs as much as a few dozen, and a page with this many has more to come.
+)
 _MOST_DECODED: Final = 16 << 20
 
 

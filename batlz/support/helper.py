@@ -1,7 +1,7 @@
 """One thread that takes over some of the jobs of a long read. They call zstd, which releases the GIL.
 
 A thread that is started for one read stays on its starter's core for too long to be of use, so this one
-lingers for the next read. Nothing depends on it: whoever needs a job's result runs it, unless it has been run.
+lingers for the next read. Nothing depends on it: a job that it has not run is run by its owner.
 """
 
 from __future__ import annotations

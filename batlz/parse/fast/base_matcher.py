@@ -78,9 +78,7 @@ class BaseMatcher(Matcher):
             forward, backward = rolled(forward, backward, ring[place - shift])
             hashed = base_hash(forward, backward)
             if hashed < limit and place - position >= BASE_CONTEXT - 1:
-                self.contexts.exchange(
-                    hashed, 2 * (place - BASE_CONTEXT + 1) + i64(backward < forward)
-                )
+                self.contexts.exchange(hashed, 2 * (place - BASE_CONTEXT + 1) + i64(backward < forward))
 
     def _run_rarity(self, scanned: i64) -> i64:
         return min(_SPARSE_RARITY, self.rarity + 1 + (self._new_bases + scanned) // _LARGE_GENOME)
@@ -94,7 +92,9 @@ class BaseMatcher(Matcher):
                 chooser.offer_far(position, position - (there >> 1))
             elif self.may_reverse and there >= 0:
                 self._offer_reversed(position, there >> 1)
-        source: i64 = self.far.find(base_key(forward, backward)) if hashed >> BASE_RANK_SHIFT == 0 else i64(-1)
+        source: i64 = (
+            self.far.find(base_key(forward, backward)) if hashed >> BASE_RANK_SHIFT == 0 else i64(-1)
+        )
         if source >= 0:
             chooser.offer_far(position, position - source)
             if self.may_reverse:

@@ -81,7 +81,9 @@ class Parsed:
             position, link = max(start, self.start(phrase)), self.link(phrase)
             run_start, run_end = max(start, self.end(phrase)), min(end, self.start(phrase + 1))
             if position < run_end:
-                source: i64 = i64(0) if phrase < first else position - link if link > 0 else ~(-link - position)
+                source: i64 = (
+                    i64(0) if phrase < first else position - link if link > 0 else ~(-link - position)
+                )
                 numbers = append(append(append(numbers, source), run_start - position), run_end - run_start)
                 copy_into(runs, text, run_start - shift, run_end - shift)
         return numbers, runs.getvalue()
