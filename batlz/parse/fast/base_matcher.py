@@ -7,6 +7,7 @@ a substitution costs little too, so copies may be shorter than in other text.
 
 from typing import Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from batlz.parse.fast.chooser import NEW_TEXT, Prices
@@ -23,6 +24,7 @@ _INDEL_GAP: Final = 16  # Indels are tried this far after the last copy.
 # After this many new bases, the text is one large genome, and a table cannot hold it densely.
 _LARGE_GENOME: Final = 1 << 25
 _SPARSE_RARITY: Final = 8
+_STRETCH: Final = 256
 
 
 @final
@@ -32,6 +34,8 @@ class BaseMatcher(Matcher):
         super().__init__(history, far, successors, effort, _PRICES, BASE_CONTEXT)
         self.may_reverse = False
         self._new_bases: i64 = 0
+        self._samples = vec[i64]([0] * (3 * _STRETCH))  # The position of each, and its bases on both strands.
+        self._fetched: i64 = 0
 
     def scan(self, position: i64, end: i64) -> i64:
         chooser, history = self.chooser, self.history
@@ -45,21 +49,27 @@ class BaseMatcher(Matcher):
         for index in range(position - shift, position - shift + BASE_CONTEXT - 1):
             forward, backward = rolled(forward, backward, ring[index])
         first = sampled = position
+        samples = self._samples
         while position < stop:
             gap = position - reached
             limit = _hash_limit(self.rarity if gap < NEW_TEXT else self._run_rarity(position - first))
-            pause = min(stop, reached + _INDEL_GAP if gap < _INDEL_GAP else sampled + DROUGHT)
-            hashed: i64 = limit
-            while position < pause:
-                forward, backward = rolled(forward, backward, ring[position - shift + BASE_CONTEXT - 1])
+            pause = position + min(_STRETCH, _INDEL_GAP - gap if gap < _INDEL_GAP else gap)
+            count: i64 = 0
+            for place in range(position, min(stop, pause)):
+                forward, backward = rolled(forward, backward, ring[place - shift + BASE_CONTEXT - 1])
                 hashed = base_hash(forward, backward)
-                position += 1
-                if hashed < limit:
+                samples[count], samples[count + 1], samples[count + 2] = place, forward, backward
+                count += 3 * i64(hashed < limit)
+            position = min(stop, pause)
+            self._fetch_slots(count)
+            for index in range(0, count, 3):
+                if samples[index] >= stop:
                     break
-            if hashed < limit:
-                sampled = position
-                self._offer_context(position - 1, hashed, forward, backward)
-            elif position >= sampled + DROUGHT:
+                sampled = samples[index] + 1
+                self._offer_context(sampled - 1, samples[index + 1], samples[index + 2])
+                stop = self.limit(last)
+            position = max(sampled, min(position, stop))
+            if position >= sampled + DROUGHT:
                 sampled = position
                 self.offer_period(position)
             if position == reached + _INDEL_GAP and chooser.best_start < 0:
@@ -83,8 +93,16 @@ class BaseMatcher(Matcher):
     def _run_rarity(self, scanned: i64) -> i64:
         return min(_SPARSE_RARITY, self.rarity + 1 + (self._new_bases + scanned) // _LARGE_GENOME)
 
-    def _offer_context(self, position: i64, hashed: i64, forward: i64, backward: i64) -> None:
-        chooser = self.chooser
+    def _fetch_slots(self, count: i64) -> None:
+        """Touch the slots of all samples, so that they wait for memory together."""
+        contexts, samples = self.contexts, self._samples
+        fetched: i64 = 0
+        for index in range(0, count, 3):
+            fetched ^= contexts.newest(base_hash(samples[index + 1], samples[index + 2]))
+        self._fetched = fetched  # Or the C compiler would drop the loads.
+
+    def _offer_context(self, position: i64, forward: i64, backward: i64) -> None:
+        chooser, hashed = self.chooser, base_hash(forward, backward)
         here = 2 * position + i64(backward < forward)
         for way in range(self.contexts.exchange(hashed, here)):
             there = here - self.contexts.distances[way]
