@@ -11,7 +11,8 @@ import numpy as np
 from batlz.format.anchors import read_anchors, write_anchors
 from batlz.format.checksum import joined_checksum
 from batlz.format.container import SECTIONS, ContainerBuilder, Summary
-from batlz.format.explicit_builder import ExplicitBuilder, Packing
+from batlz.format.explicit_builder import ExplicitBuilder
+from batlz.format.explicit_trials import Packing
 from batlz.format.layout import LayoutBuilder
 from batlz.format.letter_case import CaseBuilder
 from batlz.format.metadata import encode_metadata
@@ -47,9 +48,13 @@ class Sections:
         level = LEVELS[settings.level]
         self.packer = packer = Packer(level.zstd_level)
         self.phrases = PhraseBuilder(trees["phrases.2"], packer if level.coded else None, level.page_phrases)
-        packing = Packing(level.zstd_level, level.page_size, level.dictionary_size, level.coded)
+        packings = [
+            Packing(other.zstd_level, other.page_size, level.dictionary_size)
+            for number, other in LEVELS.items()
+            if number <= settings.level
+        ]
         self._explicit = ExplicitBuilder(
-            trees["explicit"], trees["dictionaries"], packing, settings.window // 16
+            trees["explicit"], trees["dictionaries"], packings, level.coded, settings.window // 16
         )
         self.case = CaseBuilder(trees["case"], packer)
         self.layout = LayoutBuilder(trees["layout"], packer)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import check_reads, history_text, prose, replay, texts
+from support import check_reads, fasta_text, genomes, history_text, prose, replay, texts
 
 import batlz
 from batlz.parse.fast import streaming
@@ -118,3 +118,27 @@ def test_higher_levels_are_smaller():
         assert batlz.decompress(blob) == data
         sizes[level] = len(blob)
     assert sizes[1] > sizes[3] > sizes[9]
+
+
+def short_lines(rng):
+    return b"".join(
+        b"%d %s /a/%d\n" % (n * 19, rng.choice([b"GET", b"PUT"]), rng.paretovariate(1)) for n in range(30_000)
+    )
+
+
+KINDS = {
+    "short lines": short_lines,
+    "hashes": lambda rng: b"".join(b"%040x %d\n" % (rng.getrandbits(160), n) for n in range(12_000)),
+    "numbers": lambda rng: b"".join(
+        b"%d,%.6f,%.3f\n" % (n, rng.random(), rng.gauss(0, 9)) for n in range(30_000)
+    ),
+    "genomes": lambda rng: fasta_text(genomes(50, 20_000)),
+    "versions": lambda rng: history_text(200, 20_000),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_level_is_over_one_percent_larger_than_a_lower_one(kind):
+    data = KINDS[kind](random.Random(1))
+    sizes = [len(batlz.compress(data, level=level)) for level in LEVELS]
+    assert all(size <= 1.01 * min(sizes[: index + 1]) for index, size in enumerate(sizes)), sizes
