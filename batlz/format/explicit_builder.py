@@ -68,7 +68,7 @@ class ExplicitBuilder:
         self._started: deque[Future[Group]] = deque()
         self._latest: Future[Prepared] | None = None
         # The dictionary of the pages written last, which waits until it is known how far it serves.
-        self._serving = Dictionary(b"", Packer(1).pack(b""))
+        self.serving = Dictionary(b"", Packer(1).pack(b""))
 
     def add(self, data: bytes) -> None:
         data = self._rest + data
@@ -112,7 +112,7 @@ class ExplicitBuilder:
     def _preparing(self, stretches: list[bytes]) -> Callable[[], Prepared]:
         """Return a task that prepares the next group. It may have to wait for the one before."""
         large = max(self._taken, self._tree.span) >= _LARGE_FILE
-        packings, latest, serving = self._packings, self._latest, self._serving
+        packings, latest, serving = self._packings, self._latest, self.serving
         self._taken += sum(map(len, stretches))
 
         def prepare() -> Prepared:
@@ -130,15 +130,15 @@ class ExplicitBuilder:
         return prepare
 
     def _write(self, group: Group) -> None:
-        if group.dictionary != self._serving:
+        if group.dictionary != self.serving:
             self._write_dictionary()
-            self._serving = group.dictionary
+            self.serving = group.dictionary
         for page, span in group.pages:
             self._tree.add(page, span)
 
     def _write_dictionary(self) -> None:
         if self._tree.span > self._dictionaries.span:
-            self._dictionaries.add(self._serving.packed, self._tree.span - self._dictionaries.span)
+            self._dictionaries.add(self.serving.packed, self._tree.span - self._dictionaries.span)
 
 
 def _pages(stretches: list[bytes], size: int) -> list[tuple[bytes, bool]]:

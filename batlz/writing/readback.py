@@ -52,8 +52,11 @@ class Spool:
         self._copy.close()
 
 
-def text_so_far(trees: Mapping[str, TreeBuilder], fetch: Fetch, size: int) -> Text:
-    """Open the pages among the first `size` bytes of a file. Their last index pages are made in memory."""
+def text_so_far(trees: Mapping[str, TreeBuilder], dictionary: bytes, fetch: Fetch, size: int) -> Text:
+    """Open the pages among the first `size` bytes of a file. Their last index pages are made in memory.
+
+    `dictionary` is the page for the explicit bytes that have none yet.
+    """
     tail = bytearray()
     cache = Cache(_CACHE_SIZE)
 
@@ -65,7 +68,10 @@ def text_so_far(trees: Mapping[str, TreeBuilder], fetch: Fetch, size: int) -> Te
         return fetch(offset, count) if offset < size else bytes(tail[offset - size : offset - size + count])
 
     def tree(name: str, decode: Decode) -> Tree:
-        (section,) = trees[name].fork(append).finish() or [Section(name, False, 0, 0, 0, 0, 0, 0)]
+        builder = trees[name].fork(append)
+        if name == "dictionaries" and builder.span < trees["explicit"].span:
+            builder.add(dictionary, trees["explicit"].span - builder.span)
+        (section,) = builder.finish() or [Section(name, False, 0, 0, 0, 0, 0, 0)]
         return Tree(section, fetch_either, cache, decode)
 
     decoder = ExplicitDecoder(tree("dictionaries", DictionaryPage), True)

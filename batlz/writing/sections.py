@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import stat
+from collections import deque
 from collections.abc import Callable
 from typing import Any, Final
 
@@ -43,6 +44,9 @@ class Sections:
         self.anchors = [np.zeros((0, 2), np.int64)]
         self._fetch = fetch
         self._so_far: Text | None = None
+        self._so_far_end = 0
+        self._whole_end = 0  # Up to here, both the phrases and their explicit bytes are in pages.
+        self._marks: deque[tuple[int, int]] = deque()  # Later ends of pages of phrases, in both measures.
         self._container = ContainerBuilder(write)
         self.trees = trees = {name: self._container.tree(name) for name in SECTIONS}
         level = LEVELS[settings.level]
@@ -66,6 +70,7 @@ class Sections:
     def add_phrases(self, phrases: Phrases) -> None:
         self.phrases.add(phrases.sources, phrases.lengths, phrases.runs)
         self._explicit.add(phrases.literals)
+        self._note_whole_end()
 
     def add_member(self, row: Row) -> None:
         if self.names.take(row):
@@ -97,13 +102,26 @@ class Sections:
 
     def text_up_to(self, end: int) -> Text:
         """Return the parsed bytes whose phrases were added, at least up to `end`."""
-        if self._so_far is None or self._so_far.length < end:
+        if self._so_far is None or self._so_far_end < end:
             assert self._fetch is not None
-            self.phrases.flush()
-            self._explicit.flush()
+            # Far text is mostly written by now, so that there is no need to wait for zstd.
+            if self._whole_end < end:
+                self.phrases.flush()
+                self._explicit.flush()
+                self._note_whole_end()
             self._container.flush()
-            self._so_far = text_so_far(self.trees, self._fetch, self._container.size)
+            self._so_far = text_so_far(
+                self.trees, self._explicit.serving.packed, self._fetch, self._container.size
+            )
+            self._so_far_end = self._whole_end
         return self._so_far
+
+    def _note_whole_end(self) -> None:
+        phrases, marks = self.trees["phrases.2"], self._marks
+        if not marks or marks[-1][0] < phrases.span:
+            marks.append((phrases.span, phrases.second))
+        while marks and marks[0][1] <= self.trees["explicit"].span:
+            self._whole_end = marks.popleft()[0]
 
     def read_back(self, start: int, end: int) -> bytes:
         return self.text_up_to(end).read_resolved(start, end)

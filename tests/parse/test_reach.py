@@ -14,6 +14,7 @@ import pytest
 from support import bases, check_reads, edited, fasta_text, history_text, other_strand, prose, store
 
 import batlz
+from batlz.format import explicit_builder
 from batlz.parse.fast import streaming
 from batlz.writing import readback, sections
 
@@ -69,6 +70,20 @@ def test_far_copies_are_the_same_to_any_output(small_ring, monkeypatch, kind, c)
         check_reads(reader, text)
         reader.verify()
         assert len(reader.chain_histogram()) - 1 <= reader.c
+
+
+def test_far_text_is_read_back_while_later_groups_are_being_packed(small_ring, monkeypatch):
+    monkeypatch.setattr(explicit_builder, "_SMALLEST_GROUP", RING)
+    monkeypatch.setattr(explicit_builder, "_LARGEST_GROUP", RING)
+    flushes, flush = [], explicit_builder.ExplicitBuilder.flush
+    monkeypatch.setattr(explicit_builder.ExplicitBuilder, "flush", lambda self: flushes.append(flush(self)))
+    rng = random.Random(2)
+    parts = [prose(rng, 4000) for _ in range(1000)]
+    first = b"".join(part + part[:300] for part in parts)
+    text = first + edited(rng, first[: 4 * RING], 20)
+    blob = batlz.compress(text)
+    assert len(flushes) == 1 and max(distances(blob)) > 3 * RING
+    assert batlz.decompress(blob) == text and len(blob) < 1.02 * len(batlz.compress(first))
 
 
 def test_a_buffer_that_already_holds_bytes_is_read_back_from_the_right_place(small_ring):

@@ -19,7 +19,7 @@ from batlz.parse.fast.effort import Effort
 
 _SHORTEST: Final = 20
 _SAMPLE: Final = 16 << 10
-_SAMPLE_SPACING: Final = 512 << 10
+_SAMPLE_SPACING: Final = 700 << 10
 _ORDINARY: Final = 160  # Sixty-fourths of a bit for a byte of prose or source.
 
 # In explicit bytes: where the price starts to rise, and where it is full.

@@ -33,7 +33,7 @@ _SCATTERING: Final = 181
 _LOCAL_SLOTS: Final = 1 << 13
 _LOCAL_RANKS: Final = 32
 _LOCAL_GAP: Final = 4096  # How long after a copy its source's surroundings are searched.
-_LOCAL_COPY: Final = 128
+_LOCAL_COPY: Final = 512
 
 
 @final
@@ -165,7 +165,7 @@ class TextMatcher(Matcher):
         source = chooser.reached - link
         if last == 0 or link < _LOCAL_GAP or gap <= self.patience + 1:
             return False
-        if source >= history.near and chooser.page_price <= _DENSE_PRICE:
+        if source >= history.near and chooser.page_price < _SPARSE_PRICE:
             return False
         if (
             chooser.reached - chooser.starts[last] < _LOCAL_COPY
@@ -174,10 +174,10 @@ class TextMatcher(Matcher):
             return False
         if not self._local_start <= source <= self._local_end:
             self._local_start = self._local_end = max(history.floor, source - 128)
-        end = min(chooser.reached, source + 256 + 6 * gap)
+        end = min(chooser.reached, source + 128 + 4 * gap)
         while self._local_end < end:
             data, base = history.locate(self._local_end)
-            stop = min(min(chooser.reached, end + 256) - base, len(data))
+            stop = min(min(chooser.reached, end + 128) - base, len(data))
             for start in range(self._local_end - base, stop - CONTEXT, DROUGHT):
                 for number in range(
                     sample(data, start, min(stop - CONTEXT, start + DROUGHT), _LOCAL_RANKS, samples)
