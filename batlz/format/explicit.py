@@ -46,12 +46,12 @@ class ExplicitDecoder:
     def decode(self, data: bytes, ref: Ref) -> Page:
         if data[0] == BASES and self._may_have_bases:
             return BasesPage(data, ref)
-        content = self.unpacker(data, ref).unpack(data, min(ref.end - ref.start, MAX_PAGE))
+        content = self._unpacker(data, ref).unpack(data, min(ref.end - ref.start, MAX_PAGE))
         if len(content) != ref.end - ref.start:
             raise CorruptFileError("it is shorter than the index says")
         return ExplicitPage(ref, content)
 
-    def unpacker(self, data: bytes, ref: Ref) -> Unpacker:
+    def _unpacker(self, data: bytes, ref: Ref) -> Unpacker:
         if data[0] == ZSTD_WITH_DICTIONARY:
             return cast(DictionaryPage, self.dictionaries.page(ref.start)).unpacker
         return UNPACKER

@@ -26,7 +26,7 @@ from batlz.support.strands import is_bases
 # The explicit bytes for which a dictionary is chosen.
 _SMALLEST_GROUP: Final = 16 << 20
 _LARGEST_GROUP: Final = 48 << 20
-_LARGE_FILE: Final = 64 << 20
+_LARGE_FILE: Final = 48 << 20
 _THREADS: Final = 2
 _WEIGHING_LEVEL: Final = 16  # From here on zstd weighs a match against the bytes that it replaces.
 

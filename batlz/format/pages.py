@@ -7,7 +7,7 @@ from librt.vecs import vec
 from mypy_extensions import i32, i64, mypyc_attr
 
 _OVERHEAD: Final = 400  # The objects around a page's arrays, and its place in the cache.
-_QUEUE: Final = 1 << 18
+_QUEUE: Final = 1 << 17
 
 
 @final

@@ -40,6 +40,7 @@ _SEARCHES_TO_DECODE: Final = (
     16  # Decoding costs as much as a few dozen, and a page with this many has more to come.
 )
 _MOST_DECODED: Final = 16 << 20
+_LARGE_FILE: Final = 256 << 20
 
 
 @final
@@ -57,6 +58,9 @@ class Resolver:
         self._cache = cache
         self._decoded = Cache(min(_MOST_DECODED, cache.capacity // 16))
         cache.capacity -= self._decoded.capacity
+        # Where most reads unpack explicit pages, decoded phrases gain little and crowd the processor's cache.
+        large = explicit.span > max(_LARGE_FILE, cache.capacity)
+        self._searches_to_decode: i64 = 32 * _SEARCHES_TO_DECODE if large else _SEARCHES_TO_DECODE
         self._expanded: Expanded | None = None
         self._reads: i64 = 0
         self._until_expanding: i64 = _BYTES_BEFORE_EXPANDING if expand else 1 << 62
@@ -167,7 +171,7 @@ class Resolver:
             if isinstance(page, CompactPage):
                 start, run_start, stop, link, explicit = page.search(position)
                 page.searches += 1
-                if page.searches == _SEARCHES_TO_DECODE:
+                if page.searches == self._searches_to_decode:
                     page = self._decode(page)
             else:
                 start, run_start, stop, link, explicit = cast(PhraseList, page).search(position)
