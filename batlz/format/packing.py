@@ -37,7 +37,7 @@ class Packer:
         if shared is not None and level == GREEDY:
             shared.precompute_compress(
                 compression_params=zstandard.ZstdCompressionParameters.from_level(
-                    level, source_size=1 << 14, dict_size=len(dictionary), min_match=5
+                    level, source_size=1 << 14, dict_size=len(dictionary), min_match=5, search_log=2
                 )
             )
         elif shared is not None:

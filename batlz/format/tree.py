@@ -225,11 +225,11 @@ class Tree:
             self.cache.offer(node.children, index, page)
 
     def missed_lately(self, node: IndexPage, index: i64) -> bool:
-        """Count a miss, and tell whether the cache could have held the page since its last one."""
+        """Count a miss, and tell whether the cache could well have held the page since its last one."""
         cache = self.cache
         cache.missed += node.starts[index + 1] - node.starts[index]
         before = node.note_miss(index, cache.missed)
-        return before > 0 and cache.missed - before <= cache.capacity
+        return before > 0 and cache.missed - before <= (cache.capacity if self.span <= 4 * cache.capacity else cache.capacity >> 2)
 
     def stored(self, ref: Ref) -> bytes:
         """Return a page as it is in the file, checked."""

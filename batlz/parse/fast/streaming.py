@@ -72,7 +72,8 @@ class FastParser(StreamParser):
         self._successors = Successors()
         self._matchers: dict[bool, Matcher] = {}
         self._stages: tuple[History, Limiter] | None = None
-        self._waiting = bytearray()
+        self._waiting: list[memoryview] = []
+        self._waiting_size = 0
         self._has_fasta = False
 
     def anchors(self) -> Positions:
@@ -80,23 +81,25 @@ class FastParser(StreamParser):
         return np.array(self._far.anchors, np.int64).reshape(-1, 2)
 
     def _room(self) -> int:
-        return self._segment - len(self._waiting)
+        return self._segment - self._waiting_size
 
     def _take(self, data: memoryview, fasta: bool) -> None:
-        self._waiting += data
+        self._waiting.append(data if isinstance(data.obj, bytes) else memoryview(bytes(data)))
+        self._waiting_size += len(data)
         self._has_fasta |= fasta
 
     def _parse(self, last: bool) -> Phrases:
-        text, may_reverse = self._waiting, self._has_fasta
-        history, limiter = self._stages = self._stages or self._start(len(text), last)
+        history, limiter = self._stages = self._stages or self._start(self._waiting_size, last)
         start, parsed = history.end, limiter.parsed
-        history.add(memoryview(text))
+        for piece in self._waiting:
+            history.add(piece)
+        text = memoryview(history.ring)[start - history.shift : history.end - history.shift]
         history.floor = max(parsed.floor, start - history.reach)
         first, bases = parsed.count, is_bases(bytes(text[:: len(text) // 1024 + 1]))
         if self._bound:
             matcher = self._matcher(history, bases)
             if isinstance(matcher, BaseMatcher):
-                matcher.may_reverse = may_reverse
+                matcher.may_reverse = self._has_fasta
             elif isinstance(matcher, TextMatcher):
                 self._price(matcher, text)
             matcher.match(parsed, start)
@@ -107,7 +110,7 @@ class FastParser(StreamParser):
         numbers, literals = parsed.columns(first, start, history.ring, history.shift, history.end)
         if self._bound and not bases:
             self._locality.end(len(literals), matcher.chooser.short_taken, matcher.chooser.short_passed)
-        self._waiting, self._has_fasta = bytearray(), False
+        self._waiting, self._waiting_size, self._has_fasta = [], 0, False
         limiter.parsed = self._thinned(parsed, history.end - history.reach)
         sources, lengths, runs = np.frombuffer(cast(bytes, numbers), np.int64).reshape(-1, 3).T.copy()
         return Phrases(sources, lengths, runs, literals)
@@ -160,7 +163,7 @@ class FastParser(StreamParser):
         matcher.contexts.most_slots = _FREE_SLOTS + (history.end - history.near) // _BYTES_PER_SLOT
         return matcher
 
-    def _price(self, matcher: TextMatcher, text: bytes | bytearray) -> None:
+    def _price(self, matcher: TextMatcher, text: bytes | memoryview) -> None:
         self._locality.begin(memoryview(text))
         matcher.set_prices(self._locality.worthwhile(), self._locality.page_price())
 
