@@ -229,7 +229,9 @@ class Tree:
         cache = self.cache
         cache.missed += node.starts[index + 1] - node.starts[index]
         before = node.note_miss(index, cache.missed)
-        return before > 0 and cache.missed - before <= (cache.capacity if self.span <= 4 * cache.capacity else cache.capacity >> 2)
+        return before > 0 and cache.missed - before <= (
+            cache.capacity if self.span <= 4 * cache.capacity else cache.capacity >> 2
+        )
 
     def stored(self, ref: Ref) -> bytes:
         """Return a page as it is in the file, checked."""

@@ -39,6 +39,8 @@ _BYTES_BEFORE_EXPANDING: Final = 1 << 18  # Until this much is read, a reader is
 _SEARCHES_TO_DECODE: Final = (
     16  # Decoding costs as much as a few dozen, and a page with this many has more to come.
 )
+_DEEP: Final = 6  # A long read passes most blocks only once, so it expands only those that end long chains.
+_NEVER: Final = 1 << 62
 _MOST_DECODED: Final = 16 << 20
 _LARGE_FILE: Final = 256 << 20
 
@@ -74,7 +76,7 @@ class Resolver:
             if (end - base - 1) >> expanded.bits == 0 and expanded.has(block):
                 return expanded.blocks[block & expanded.mask][start - base : end - base]
         out = BytesWriter()
-        self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, True)
+        self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, 1)
         return out.getvalue()
 
     def fill(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64, lap: i64) -> None:
@@ -101,11 +103,11 @@ class Resolver:
                         self._count_read(outside - position)
                         source = -link - outside + 1 if link < 0 else position - link
                         if source + outside - position <= start and position - start < max(link, -link):
-                            self._resolve(unused, plan, stack, source, source + outside - position, 1, True)
+                            self._resolve(unused, plan, stack, source, source + outside - position, 1, _DEEP)
                             if link < 0:
                                 plan.add_reverse(outside - position)
                         else:
-                            self._resolve(unused, plan, stack, position, outside, 0, True)
+                            self._resolve(unused, plan, stack, position, outside, 0, _DEEP)
                     if outside < min(stop, base + link):
                         plan.add_ahead(lap - link, min(stop, base + link) - outside)
                         outside = base + link
@@ -134,9 +136,12 @@ class Resolver:
         position: i64,
         end: i64,
         hops: i64,
-        may_expand: bool,
+        expanding_from: i64,
     ) -> None:
-        """Write a range to `out`, or else add it to a plan. The stack has each part's range and hops."""
+        """Write a range to `out`, or else add it to a plan. The stack has each part's range and hops.
+
+        A block that is met after `expanding_from` hops or more may earn its expansion.
+        """
         expanded = self._expanded
         page: Page | None = None
         top: i64 = 0
@@ -163,7 +168,7 @@ class Resolver:
                         plan.add_bytes(data, position - base, stop - position)
                     position = stop
                     continue
-                if may_expand and hops > 0 and expanded.visit(block, self._reads):
+                if hops >= expanding_from and expanded.visit(block, self._reads):
                     self._expand(expanded, block)
 
             if page is None or not page.start <= position < page.end:
@@ -251,7 +256,7 @@ class Resolver:
         start, end = block << expanded.bits, min(self.length, (block + 1) << expanded.bits)
         out = BytesWriter()
         try:
-            self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, False)
+            self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, _NEVER)
         except CorruptFileError:
             return  # The read that came by may not depend on the damage.
         if expanded.keep(block, out.getvalue()):
