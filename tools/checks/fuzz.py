@@ -80,7 +80,11 @@ def read_everything(blob: bytes) -> bytes | None:
     with suppress(batlz.UnsupportedFormatError):
         batlz.merge([io.BytesIO(_PREFIX_FILE), io.BytesIO(blob)], moved := io.BytesIO())
         assert batlz.decompress(moved.getvalue()) == _PREFIX + text
-    assert [reader.lines[number] for number in range(len(reader.lines))] == io.BytesIO(text).readlines()
+    lines = io.BytesIO(text).readlines()
+    assert list(reader.lines) == lines and len(reader.lines) == len(lines)
+    # Each look-up reads a whole block, so each input has its own few lines looked up.
+    numbers = random.Random(crc32(blob)).sample(range(len(lines)), min(_FEW, len(lines)))
+    assert [reader.lines[number] for number in numbers] == [lines[number] for number in numbers]
     return text
 
 
