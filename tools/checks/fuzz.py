@@ -32,7 +32,7 @@ import forge_pages
 import batlz
 from batlz.fasta.regions import parse_region
 from batlz.fasta.unwrap import SPACES, Unwrapper
-from batlz.format.container import ContainerBuilder, Summary
+from batlz.format.container import SECTIONS, ContainerBuilder, Summary
 from batlz.format.layout import LayoutBuilder
 from batlz.format.packing import Packer
 from batlz.format.table import RECORDS, TableBuilder
@@ -328,9 +328,11 @@ def changed(data: bytes, rng: random.Random) -> bytes:
     return changed(bytes(result), rng) if rng.random() < 0.3 else bytes(result)
 
 
-def replay(target: Target, corpus: Path, changes: int, seed: int) -> None:
+def replay(target: Target, corpus: Path, changes: int, seed: int, section: str | None) -> None:
     """Try the seeds, the corpus, and then random changes to them. A failing input is kept in the corpus."""
     inputs = [*target.seeds(), *filter(None, (file.read_bytes() for file in sorted(corpus.iterdir())))]
+    if section:
+        inputs = [data for data in inputs if _pages()[data[0] % len(_pages())][1] == section]
     rng = random.Random(seed)
     failures = 0
     others = (changed(rng.choice(inputs), rng) for _ in range(changes))
@@ -356,12 +358,15 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=60, help="how long to run (60)")
     parser.add_argument("--changes", type=int, default=0, help="how many changed inputs to replay too (0)")
     parser.add_argument("--seed", type=int, default=1, help="for those changes (1)")
+    parser.add_argument("--section", choices=SECTIONS, help="replay only pages of this section")
     args = parser.parse_args()
+    if args.section and (args.action, args.target) != ("replay", "page"):
+        parser.error("--section goes with `replay page`")
     args.corpus.mkdir(parents=True, exist_ok=True)
     if args.action == "run":
         run(TARGETS[args.target], args.corpus, args.seconds)
     else:
-        replay(TARGETS[args.target], args.corpus, args.changes, args.seed)
+        replay(TARGETS[args.target], args.corpus, args.changes, args.seed, args.section)
 
 
 if __name__ == "__main__":
