@@ -4,6 +4,7 @@ import pty
 import select
 import signal
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -149,7 +150,9 @@ def test_no_binary_goes_to_a_terminal():
 def test_progress_shows_on_a_terminal_and_an_interrupt_leaves_the_old_file(number):
     ours, theirs = pty.openpty()
     args = [*COMMAND, "convert", "-", "-o", "a.batlz", "-f"]
-    with subprocess.Popen(args, stdin=subprocess.PIPE, stderr=theirs, bufsize=0) as convert:
+    # A shell's background job ignores SIGINT, and its children would inherit that.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(args, stdin=subprocess.PIPE, stderr=theirs, bufsize=0, preexec_fn=heed) as convert:
         for _ in range(600):
             convert.stdin.write(DATA)
             if select.select([ours], [], [], 0.05)[0]:
