@@ -1,93 +1,29 @@
 """Compile the hot modules with mypyc. BATLZ_COMPILE=0 installs plain Python, for debugging."""
 
 import os
+import re
 import sys
+from pathlib import Path
 
 from setuptools import Extension, setup
 
-# One shared library a group. Calls inside a group are direct.
-GROUPS = {
-    "batlz._core": [
-        "batlz/fasta/masks.py",
-        "batlz/fasta/short_records.py",
-        "batlz/fasta/unwrap.py",
-        "batlz/format/anchors.py",
-        "batlz/format/bases.py",
-        "batlz/format/bits.py",
-        "batlz/format/coded_phrases.py",
-        "batlz/format/compact_encoder.py",
-        "batlz/format/compact_phrases.py",
-        "batlz/format/elias_fano.py",
-        "batlz/format/explicit.py",
-        "batlz/format/header_fields.py",
-        "batlz/format/layout.py",
-        "batlz/format/letter_case.py",
-        "batlz/format/metadata.py",
-        "batlz/format/name_index.py",
-        "batlz/format/newlines.py",
-        "batlz/format/packing.py",
-        "batlz/format/pages.py",
-        "batlz/format/phrase_list.py",
-        "batlz/format/phrase_pages.py",
-        "batlz/format/record_pages.py",
-        "batlz/format/table.py",
-        "batlz/format/tree.py",
-        "batlz/format/varints.py",
-        "batlz/format/words.py",
-        "batlz/reading/offsets.py",
-        "batlz/resolve/expanded.py",
-        "batlz/resolve/plan.py",
-        "batlz/resolve/resolver.py",
-        "batlz/resolve/text.py",
-        "batlz/resolve/walks.py",
-        "batlz/resolve/wanted.py",
-        "batlz/support/copying.py",
-        "batlz/support/integers.py",
-        "batlz/support/links.py",
-        "batlz/support/strands.py",
-    ],
-    "batlz.conversion._members": [
-        "batlz/conversion/advice.py",
-        "batlz/conversion/archive_tree.py",
-        "batlz/conversion/catalogue.py",
-        "batlz/conversion/inputs/feed.py",
-        "batlz/conversion/inputs/folder_items.py",
-        "batlz/conversion/inputs/folders.py",
-        "batlz/conversion/inputs/item.py",
-        "batlz/conversion/inputs/tar_files.py",
-        "batlz/conversion/inputs/tar_headers.py",
-        "batlz/conversion/storing.py",
-        "batlz/writing/entries.py",
-    ],
-    "batlz.parse._fast": [
-        "batlz/parse/fast/base_matcher.py",
-        "batlz/parse/fast/chooser.py",
-        "batlz/parse/fast/compare.py",
-        "batlz/parse/fast/contexts.py",
-        "batlz/parse/fast/far_index.py",
-        "batlz/parse/fast/hashes.py",
-        "batlz/parse/fast/headroom.py",
-        "batlz/parse/fast/history.py",
-        "batlz/parse/fast/limiter.py",
-        "batlz/parse/fast/matcher.py",
-        "batlz/parse/fast/parsed.py",
-        "batlz/parse/fast/successors.py",
-        "batlz/parse/fast/text_matcher.py",
-    ],
-    "batlz.parse._paper": [
-        "batlz/parse/paper/baselines.py",
-        "batlz/parse/paper/chains.py",
-        "batlz/parse/paper/greedier.py",
-        "batlz/parse/paper/greedy.py",
-        "batlz/parse/paper/grid.py",
-        "batlz/parse/paper/grid_variants.py",
-        "batlz/parse/paper/max_tree.py",
-        "batlz/parse/paper/parser.py",
-        "batlz/parse/paper/source_index.py",
-        "batlz/parse/paper/suffixes.py",
-        "batlz/parse/paper/wavelet.py",
-    ],
+# A module is compiled if it has a line such as "# compiled: core", which names its group. Each group is one
+# shared library, inside which calls are direct. A program loads only the groups that it uses.
+LIBRARIES = {
+    "core": "batlz._core",
+    "members": "batlz.conversion._members",
+    "fast": "batlz.parse._fast",
+    "paper": "batlz.parse._paper",
+    "search": "batlz._search",
 }
+
+
+def compiled_groups() -> list[tuple[list[str], str]]:
+    groups: dict[str, list[str]] = {}
+    for path in sorted(Path("batlz").rglob("*.py")):
+        if mark := re.search(r"^# compiled: (\w+)$", path.read_text("utf-8"), re.MULTILINE):
+            groups.setdefault(LIBRARIES[mark[1]], []).append(path.as_posix())
+    return [(paths, library) for library, paths in groups.items()]
 
 
 def extensions() -> list[Extension]:
@@ -95,7 +31,7 @@ def extensions() -> list[Extension]:
         return []
     from mypyc.build import mypycify
 
-    groups = [(paths, library) for library, paths in GROUPS.items()]
+    groups = compiled_groups()
     paths = [path for group, _ in groups for path in group]
     # The modules left uncompiled may import optional extras, which a build does not have.
     flags = ["--follow-imports=silent", "--ignore-missing-imports", "--no-warn-unused-configs"]

@@ -7,8 +7,8 @@ import operator
 import re
 from typing import Any, Final, NamedTuple
 
+from batlz.format.codes.limits import MAX_C
 from batlz.format.container import Summary
-from batlz.format.limits import MAX_C
 
 PARSERS: Final = ("fast", "greedier", "minmax", "greedy", "batlz1", "batlz2", "lz")
 DEFAULT_C: Final = 32

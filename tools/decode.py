@@ -232,7 +232,7 @@ class Phrase(NamedTuple):
     run: int
 
 
-def coded_phrases(page: Page, may_reverse: bool) -> list[Phrase]:
+def entropy_coded_pages(page: Page, may_reverse: bool) -> list[Phrase]:
     bits = RawBits(page.body)
     modes, runs, lengths, distances, details = page.body.streams(5)
     check(modes.left() <= MAX_ITEMS, "a page has too many phrases")
@@ -320,7 +320,7 @@ def phrases_of(file: Container, total: int) -> list[Phrase]:
         kind = 0 if old else page.body.unsigned(8)
         check(kind <= 2, f"a page of phrases is of the unknown kind {kind}")
         flags |= 2 if kind else 4
-        found = elias_fano_phrases(page, kind) if kind else coded_phrases(page, may_reverse=not old)
+        found = elias_fano_phrases(page, kind) if kind else entropy_coded_pages(page, may_reverse=not old)
         check(all(length + run for _, length, run in found), "a phrase is empty")
         totals = sum(length + run for _, length, run in found), sum(run for _, _, run in found)
         check(totals == (page.span, page.second), "a page of phrases does not add up")

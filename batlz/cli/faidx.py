@@ -16,8 +16,8 @@ from batlz.cli.fasta_printer import Printer
 from batlz.errors import BatlzError
 from batlz.fasta.region_files import numbered_lines, parse_bed_line, parse_region_line
 from batlz.fasta.regions import parse_region
+from batlz.reading.fasta.sequences import Fasta
 from batlz.reading.open_file import naming
-from batlz.reading.sequences import Fasta
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

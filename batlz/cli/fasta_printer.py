@@ -9,7 +9,7 @@ from typing import Final
 
 from batlz.fasta.region_files import Feature
 from batlz.fasta.regions import Region, is_bare_name
-from batlz.reading.sequences import Fasta
+from batlz.reading.fasta.sequences import Fasta
 from batlz.resolve.text import CHUNK
 from batlz.support.names import encode_name
 

@@ -1,5 +1,7 @@
 """Warnings about inputs that are stored faithfully, but not as the user may hope."""
 
+# compiled: members
+
 from __future__ import annotations
 
 import os

@@ -1,5 +1,7 @@
 """The names that are left when the members of one archive have been extracted in turn."""
 
+# compiled: members
+
 from __future__ import annotations
 
 from collections.abc import Iterator

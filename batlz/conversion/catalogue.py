@@ -1,5 +1,7 @@
 """Makes members of items, once it is known where their bytes lie in the text."""
 
+# compiled: members
+
 from __future__ import annotations
 
 from batlz.conversion.archive_tree import ArchiveTree

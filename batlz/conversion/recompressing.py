@@ -10,7 +10,7 @@ from typing import IO, Any, Final, TypeGuard
 
 from batlz.conversion.rewriting import rewrite
 from batlz.conversion.stored_inputs import input_name, open_input
-from batlz.format.metadata import checked_metadata
+from batlz.format.tables.metadata import checked_metadata
 from batlz.reading.open_file import Access, OpenFile
 from batlz.settings import DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, PARSERS, Default, Options
 from batlz.support.files import identity

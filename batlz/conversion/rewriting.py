@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from typing import Final
 
 from batlz.errors import CorruptFileError
-from batlz.format.member_rows import checked_kind
-from batlz.format.metadata import read_metadata
+from batlz.format.tables.member_rows import checked_kind
+from batlz.format.tables.metadata import read_metadata
 from batlz.reading.open_file import OpenFile
 from batlz.support.progress import Tally
 from batlz.writing.encoder import Encoder

@@ -1,5 +1,7 @@
 """The loop over the items of a conversion."""
 
+# compiled: members
+
 from __future__ import annotations
 
 from collections.abc import Iterable

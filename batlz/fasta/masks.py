@@ -4,13 +4,15 @@ So does a mask that changes all the time, or that comes again with its bases, si
 nothing. A document is therefore left as it is for as long as its blocks show such a mask.
 """
 
+# compiled: core
+
 import re
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_i64_le
 from mypy_extensions import i64
 
-from batlz.format.letter_case import CaseBuilder
+from batlz.format.fasta.letter_case import CaseBuilder
 from batlz.support.copying import copy_into
 
 _SHORTEST: Final = 12

@@ -1,16 +1,18 @@
 """Finds runs of short, regular FASTA records, and gives each run a record page. The rest is unwrapped."""
 
+# compiled: core
+
 from typing import Final, final
 
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from batlz.fasta.unwrap import Unwrapper, skip_line, skip_residues
-from batlz.format.layout import LayoutBuilder
-from batlz.format.packing import Packer
-from batlz.format.record_pages import CRLF, SPACED, encode_records, names_of
-from batlz.format.table import TableBuilder
-from batlz.format.varints import put_varint
+from batlz.format.codes.packing import Packer
+from batlz.format.codes.varints import put_varint
+from batlz.format.fasta.layout import LayoutBuilder
+from batlz.format.fasta.record_pages import CRLF, SPACED, encode_records, names_of
+from batlz.format.tables.table import TableBuilder
 from batlz.support.copying import copy_into
 
 _MOST_RECORDS: Final = 2048

@@ -5,14 +5,16 @@ bytes up to 0x20 inside a sequence, which covers CRLF, blank lines and trailing 
 the text is, the three parts restore it exactly.
 """
 
+# compiled: core
+
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_i64_le
 from mypy_extensions import i64
 
-from batlz.format.layout import LONGEST_BREAK, LayoutBuilder
-from batlz.format.limits import MAX_NAME
-from batlz.format.table import Row, TableBuilder
+from batlz.format.codes.limits import MAX_NAME
+from batlz.format.fasta.layout import LONGEST_BREAK, LayoutBuilder
+from batlz.format.tables.table import Row, TableBuilder
 from batlz.support.copying import copy_into
 
 SAMPLE_SIZE: Final = 1 << 16

@@ -13,10 +13,10 @@ from typing import Any, Final, NamedTuple
 from zlib import crc32
 
 from batlz.errors import CorruptFileError, UnsupportedFormatError
-from batlz.format.limits import MAX_C, MAX_HEIGHT, MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
-from batlz.format.name_index import KEYS_PER_ROW
+from batlz.format.codes.limits import MAX_C, MAX_HEIGHT, MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
+from batlz.format.codes.varints import Cursor
+from batlz.format.tables.name_index import KEYS_PER_ROW
 from batlz.format.tree import HEADER_SIZE, Fetch, Section, TreeBuilder
-from batlz.format.varints import Cursor
 
 MAGIC: Final = b"\x89BATLZ\r\n"
 VERSION: Final = 1
@@ -47,8 +47,8 @@ _SECTION: Final = struct.Struct("<BBQQQII")
 _LARGEST_DIRECTORY: Final = 1 << 17
 _WRITE_SIZE: Final = 1 << 18
 _UNBOUNDED: Final = 1
-_HAS_COMPACT: Final = 2
-_HAS_CODED: Final = 4
+_HAS_ELIAS_FANO: Final = 2
+_HAS_ENTROPY_CODED: Final = 4
 _REQUIRED: Final = 1
 _TABLES: Final = ("members", "extras", "records")
 _TWO_MEASURES: Final = ("phrases", "phrases.2", "layout", "lines")
@@ -64,8 +64,8 @@ class Summary(NamedTuple):
     bounded: bool  # If not, c is the longest chain that occurred.
     parser: str
     # Which kinds of page `phrases.2` has.
-    has_compact: bool = False
-    has_coded: bool = False
+    has_elias_fano: bool = False
+    has_entropy_coded: bool = False
 
 
 class Directory(NamedTuple):
@@ -94,8 +94,8 @@ class Directory(NamedTuple):
         summary = self.summary
         flagged = "phrases.2" in self.sections
         kinds = {
-            "elias-fano": flagged and summary.has_compact,
-            "entropy-coded": summary.has_coded if flagged else "phrases" in self.sections,
+            "elias-fano": flagged and summary.has_elias_fano,
+            "entropy-coded": summary.has_entropy_coded if flagged else "phrases" in self.sections,
         }
         return {
             "format_version": VERSION,
@@ -153,8 +153,8 @@ class ContainerBuilder:
 def encode_directory(summary: Summary, sections: list[Section]) -> bytes:
     flags = (
         _UNBOUNDED * (not summary.bounded)
-        | _HAS_COMPACT * summary.has_compact
-        | _HAS_CODED * summary.has_coded
+        | _HAS_ELIAS_FANO * summary.has_elias_fano
+        | _HAS_ENTROPY_CODED * summary.has_entropy_coded
     )
     parts = [_SUMMARY.pack(*summary[:5], flags, len(sections)), _encode_name(summary.parser)]
     for section in sections:
@@ -215,8 +215,8 @@ def _decode_directory(cursor: Cursor) -> tuple[Summary, dict[str, Section]]:
         checksum,
         not flags & _UNBOUNDED,
         _decode_name(cursor),
-        bool(flags & _HAS_COMPACT),
-        bool(flags & _HAS_CODED),
+        bool(flags & _HAS_ELIAS_FANO),
+        bool(flags & _HAS_ENTROPY_CODED),
     )
     sections: dict[str, Section] = {}
     for _ in range(count):

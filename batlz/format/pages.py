@@ -1,5 +1,7 @@
 """Pages in memory: where one comes from, how it is searched, and the cache that bounds them all."""
 
+# compiled: core
+
 from collections import deque
 from typing import Final, final
 

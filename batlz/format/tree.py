@@ -7,6 +7,8 @@ and files are joined by copying pages. Each checksum is kept by the parent, up t
 look-up reads one index page for each factor of 256 in the number of pages.
 """
 
+# compiled: core
+
 from collections.abc import Callable, Iterator
 from typing import Final, NamedTuple, cast, final
 
@@ -16,9 +18,9 @@ from mypy_extensions import i64, u32
 from zlib_ng.zlib_ng import crc32
 
 from batlz.errors import CorruptFileError, PageError
-from batlz.format.limits import MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
+from batlz.format.codes.limits import MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
+from batlz.format.codes.varints import Cursor, put_varint
 from batlz.format.pages import Cache, DividedPage, Page, Ref, describe, find, last_at_most
-from batlz.format.varints import Cursor, put_varint
 
 HEADER_SIZE: Final = 12
 

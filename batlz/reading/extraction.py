@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Final
 
 from batlz.errors import BatlzError
-from batlz.format.member_rows import checked_kind
-from batlz.format.table import Row
+from batlz.format.tables.member_rows import checked_kind
+from batlz.format.tables.table import Row
 from batlz.reading.open_file import OpenFile
 from batlz.reading.target_folder import TargetFolder
 from batlz.resolve.text import CHUNK, Scanner

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, SupportsIndex, cast, overload
 
 from batlz.errors import CorruptFileError
-from batlz.format.newlines import NewlineBuilder, NewlinePage, after_newlines, count_newlines
-from batlz.format.packing import Packer
+from batlz.format.codes.packing import Packer
+from batlz.format.tables.newlines import NewlineBuilder, NewlinePage, after_newlines, count_newlines
 from batlz.format.tree import Tree
 from batlz.reading.open_file import OpenFile
 from batlz.resolve.scratch import Scratch

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Final
 
 from batlz.errors import CorruptFileError
-from batlz.format.member_rows import checked_kind
-from batlz.format.table import Row
+from batlz.format.tables.member_rows import checked_kind
+from batlz.format.tables.table import Row
 from batlz.reading.open_file import OpenFile
 from batlz.reading.text_range import TextRange
 from batlz.support.names import decode_name, encode_name

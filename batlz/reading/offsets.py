@@ -1,5 +1,7 @@
 """Reading a range of the text by offset. This is compiled, so that a read never runs interpreted code."""
 
+# compiled: core
+
 from collections.abc import Iterable
 from operator import index as as_index
 from typing import Any, SupportsIndex, overload

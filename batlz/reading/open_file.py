@@ -7,18 +7,18 @@ from functools import cached_property, partial
 from typing import IO, Any, Final, NamedTuple
 
 from batlz.errors import BatlzError
-from batlz.format.anchors import AnchorPage
+from batlz.format.codes.limits import MAX_PAGE_ITEMS
 from batlz.format.container import read_directory
-from batlz.format.explicit import DictionaryPage, ExplicitDecoder
-from batlz.format.layout import Layout, LayoutPage
-from batlz.format.letter_case import CasePage, LetterCase
-from batlz.format.limits import MAX_PAGE_ITEMS
-from batlz.format.name_index import NamePage
-from batlz.format.newlines import NewlinePage
+from batlz.format.explicit.explicit_pages import DictionaryPage, ExplicitDecoder
+from batlz.format.fasta.layout import Layout, LayoutPage
+from batlz.format.fasta.letter_case import CasePage, LetterCase
+from batlz.format.fasta.record_pages import decode_layout, decode_records
 from batlz.format.pages import Cache, Page, Ref
-from batlz.format.phrase_pages import decode_old_phrases, decode_phrases
-from batlz.format.record_pages import decode_layout, decode_records
-from batlz.format.table import MEMBERS, RECORDS, Table, TablePage
+from batlz.format.phrases.anchors import AnchorPage
+from batlz.format.phrases.phrase_pages import decode_old_phrases, decode_phrases
+from batlz.format.tables.name_index import NamePage
+from batlz.format.tables.newlines import NewlinePage
+from batlz.format.tables.table import MEMBERS, RECORDS, Table, TablePage
 from batlz.format.tree import Decode, Tree
 from batlz.resolve.resolver import Resolver
 from batlz.resolve.text import Text
@@ -122,7 +122,7 @@ class OpenFile:
         if name == "explicit":
             return self._explicit.decode
         if name == "metadata":
-            from batlz.format.metadata import decode_metadata
+            from batlz.format.tables.metadata import decode_metadata
 
             return decode_metadata
         if name in ("members", "extras"):

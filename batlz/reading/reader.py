@@ -29,7 +29,7 @@ class Reader(TextRange):
     @property
     def metadata(self) -> dict[str, Any]:
         """The JSON object given to the writer."""
-        from batlz.format.metadata import read_metadata
+        from batlz.format.tables.metadata import read_metadata
 
         self._stored.text.check_open()
         return read_metadata(self._stored.section("metadata"))

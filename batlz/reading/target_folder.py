@@ -15,7 +15,7 @@ from types import TracebackType
 from typing import Final
 
 from batlz.errors import BatlzError
-from batlz.format.table import Row
+from batlz.format.tables.table import Row
 from batlz.support.files import identity
 from batlz.support.names import decode_name
 

@@ -12,8 +12,8 @@ from batlz.reading.stream import Stream
 from batlz.resolve.text import Scanner
 
 if TYPE_CHECKING:
+    from batlz.reading.fasta.sequences import Fasta
     from batlz.reading.lines import Lines
-    from batlz.reading.sequences import Fasta
 
 
 class TextRange(OffsetReader):
@@ -48,8 +48,8 @@ class TextRange(OffsetReader):
 
     @cached_property
     def _new_fasta(self) -> Callable[[], Fasta]:
-        from batlz.reading.record_index import RecordIndex
-        from batlz.reading.sequences import Fasta
+        from batlz.reading.fasta.record_index import RecordIndex
+        from batlz.reading.fasta.sequences import Fasta
 
         return partial(Fasta, self._stored, *self._bounds, RecordIndex(self._stored, *self._bounds))
 

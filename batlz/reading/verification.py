@@ -11,13 +11,13 @@ from zlib_ng.zlib_ng import crc32
 
 from batlz.errors import CorruptFileError
 from batlz.fasta.unwrap import BOM, NAMING_BYTES, SPACES, record_name
-from batlz.format.compact_phrases import CompactPage
 from batlz.format.container import read_directory
-from batlz.format.member_rows import checked_kind
-from batlz.format.newlines import NewlinePage, count_newlines
 from batlz.format.pages import Ref
-from batlz.format.phrase_pages import listed
-from batlz.format.table import Row, Table
+from batlz.format.phrases.elias_fano_pages import EliasFanoPage
+from batlz.format.phrases.phrase_pages import listed
+from batlz.format.tables.member_rows import checked_kind
+from batlz.format.tables.newlines import NewlinePage, count_newlines
+from batlz.format.tables.table import Row, Table
 from batlz.format.tree import HEADER_SIZE
 from batlz.reading.open_file import OpenFile
 from batlz.resolve.chain_lengths import chain_chunks
@@ -60,7 +60,7 @@ def _check_pages(stored: OpenFile) -> None:
                 page = None if height else tree.load(ref, 0)
                 if page and name == stored.directory.phrases:
                     phrases += listed(page).count
-                    kinds.add(isinstance(page, CompactPage))
+                    kinds.add(isinstance(page, EliasFanoPage))
             except CorruptFileError as error:
                 unnoted.append(str(error))
             damage.take(unnoted)
@@ -75,7 +75,7 @@ def _check_pages(stored: OpenFile) -> None:
             f"the directory counts {stored.summary.phrases} phrases, and there are {phrases}"
         )
     summary = stored.summary
-    if "phrases.2" in stored.directory.sections and (summary.has_compact, summary.has_coded) != (
+    if "phrases.2" in stored.directory.sections and (summary.has_elias_fano, summary.has_entropy_coded) != (
         True in kinds,
         False in kinds,
     ):

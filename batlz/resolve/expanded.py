@@ -6,6 +6,8 @@ which can happen once a slot. Taking a filled one needs more visits than expandi
 larger than the table does not thrash it.
 """
 
+# compiled: core
+
 from typing import Final, final
 
 from librt.vecs import vec

@@ -5,6 +5,8 @@ full speed, and can be written in place again once the loan is dropped. So small
 written many at a time.
 """
 
+# compiled: core
+
 from io import BytesIO
 from typing import Any, Final, cast, final
 
@@ -12,7 +14,7 @@ from librt.strings import BytesWriter
 from librt.vecs import extend, vec
 from mypy_extensions import i64
 
-from batlz.format.explicit import ExplicitDecoder, ExplicitPage, write_explicit
+from batlz.format.explicit.explicit_pages import ExplicitDecoder, ExplicitPage, write_explicit
 from batlz.format.pages import Page, find
 from batlz.format.tree import IndexPage, Tree
 from batlz.resolve.wanted import Wanted, WantedPages

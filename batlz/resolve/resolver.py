@@ -8,6 +8,8 @@ A hop searches an Elias-Fano page as it is stored. Two bounded tiers lie above t
 the time: decoded pages, and `expanded` blocks of text.
 """
 
+# compiled: core
+
 from io import BytesIO
 from typing import Final, cast, final
 
@@ -16,11 +18,11 @@ from librt.vecs import extend, vec
 from mypy_extensions import i64, u8
 
 from batlz.errors import CorruptFileError
-from batlz.format.compact_phrases import CompactPage
-from batlz.format.explicit import ExplicitDecoder, write_explicit
+from batlz.format.explicit.explicit_pages import ExplicitDecoder, write_explicit
 from batlz.format.pages import Cache, Page, find
-from batlz.format.phrase_list import PhraseList
-from batlz.format.phrase_pages import listed
+from batlz.format.phrases.elias_fano_pages import EliasFanoPage
+from batlz.format.phrases.phrase_list import PhraseList
+from batlz.format.phrases.phrase_pages import listed
 from batlz.format.tree import Tree
 from batlz.resolve.expanded import Expanded
 from batlz.resolve.plan import Plan
@@ -173,7 +175,7 @@ class Resolver:
 
             if page is None or not page.start <= position < page.end:
                 page = self.phrases.page(position)
-            if isinstance(page, CompactPage):
+            if isinstance(page, EliasFanoPage):
                 start, run_start, stop, link, explicit = page.search(position)
                 page.searches += 1
                 if page.searches == self._searches_to_decode:
@@ -232,7 +234,7 @@ class Resolver:
         else:
             plan.add_reverse(end)
 
-    def _decode(self, page: CompactPage) -> Page:
+    def _decode(self, page: EliasFanoPage) -> Page:
         """Let a decoded page stand in for one that is searched often, if the tier can hold many such."""
         if self._decoded.capacity < 4096 * page.count:
             return page

@@ -1,5 +1,7 @@
 """The text of a file: the parsed bytes, with any FASTA breaks and letter case put back."""
 
+# compiled: core
+
 from collections.abc import Callable, Iterator
 from io import SEEK_END, BytesIO
 from typing import Final, final
@@ -7,8 +9,8 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from batlz.errors import CorruptFileError
-from batlz.format.layout import Layout
-from batlz.format.letter_case import LetterCase
+from batlz.format.fasta.layout import Layout
+from batlz.format.fasta.letter_case import LetterCase
 from batlz.resolve.resolver import LONG_READ, Resolver
 from batlz.resolve.walks import stretch
 

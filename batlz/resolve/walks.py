@@ -1,10 +1,12 @@
 """Questions about phrases that need no explicit bytes: which copies lie in a range, and how deep."""
 
+# compiled: core
+
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from batlz.format.pages import find
-from batlz.format.phrase_pages import listed, phrase_at
+from batlz.format.phrases.phrase_pages import listed, phrase_at
 from batlz.resolve.resolver import Resolver
 from batlz.support.links import source_of
 

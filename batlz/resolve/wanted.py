@@ -3,13 +3,15 @@
 Neighbours in the file are fetched together, and each is unpacked once, on either of two cores.
 """
 
+# compiled: core
+
 from functools import partial
 from typing import Any, Final, cast, final
 
 from mypy_extensions import i64, mypyc_attr
 
-from batlz.format.explicit import DictionaryPage, ExplicitDecoder, ExplicitPage
-from batlz.format.packing import UNPACKER, ZSTD, ZSTD_WITH_DICTIONARY, Unpacker
+from batlz.format.codes.packing import UNPACKER, ZSTD, ZSTD_WITH_DICTIONARY, Unpacker
+from batlz.format.explicit.explicit_pages import DictionaryPage, ExplicitDecoder, ExplicitPage
 from batlz.format.pages import Page, Ref
 from batlz.format.tree import IndexPage, Tree
 from batlz.support.helper import HELPER, Job

@@ -1,5 +1,7 @@
 """Moving bytes in compiled code, where making a slice costs more than a short copy."""
 
+# compiled: core
+
 from librt.strings import BytesWriter, read_i64_le, write_i64_le
 from mypy_extensions import i64
 

@@ -1,5 +1,7 @@
 """Logarithms and bit positions for compiled code, where `int.bit_length` would box its argument."""
 
+# compiled: core
+
 from typing import Final
 
 from mypy_extensions import i64, u64

@@ -4,6 +4,8 @@ A positive link is the distance. A negative one is minus the mirror of a reverse
 position p is the complement of that at mirror - p. Either stays the same when a copy goes on after an edit.
 """
 
+# compiled: core
+
 from mypy_extensions import i64
 
 

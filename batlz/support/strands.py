@@ -1,5 +1,7 @@
 """Bases and their complements. Each byte is the complement of its own, so any text comes back exactly."""
 
+# compiled: core
+
 from typing import Final
 
 _FIRST: Final = b"ACRKBDacrkbd"

@@ -14,7 +14,7 @@ from batlz.fasta.unwrap import (
     looks_like_sequences,
     starts_with_header,
 )
-from batlz.format.table import Row
+from batlz.format.tables.table import Row
 from batlz.resolve.text import Text
 from batlz.writing.sections import Sections
 

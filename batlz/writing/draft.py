@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from typing import IO, Any, cast
 
-from batlz.format.metadata import checked_metadata
+from batlz.format.tables.metadata import checked_metadata
 from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.settings import Options
 from batlz.support.files import identity

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from batlz.format.container import Summary
-from batlz.format.metadata import encode_metadata
-from batlz.format.table import Row
+from batlz.format.tables.metadata import encode_metadata
+from batlz.format.tables.table import Row
 from batlz.format.tree import Fetch
 from batlz.parse.fast.streaming import FastParser, reads_back
 from batlz.parse.incremental import StreamParser
@@ -139,8 +139,8 @@ class Encoder:
             checksum=self._sections.checksum,
             bounded=c is not None,
             parser=parsers.pop() if len(parsers) == 1 else "mixed",
-            has_compact=self._sections.phrases.has_compact,
-            has_coded=self._sections.phrases.has_coded,
+            has_elias_fano=self._sections.phrases.has_elias_fano,
+            has_entropy_coded=self._sections.phrases.has_entropy_coded,
         )
 
     def _parse(self, data: bytes) -> None:

@@ -1,11 +1,13 @@
 """What is known of a member apart from its bytes, checked and turned into a row of the table."""
 
+# compiled: members
+
 from bisect import bisect_right
 from collections.abc import Callable
 from typing import Any, Final, final
 
-from batlz.format.limits import MAX_LENGTH, MAX_NAME
-from batlz.format.table import Row
+from batlz.format.codes.limits import MAX_LENGTH, MAX_NAME
+from batlz.format.tables.table import Row
 from batlz.settings import integer
 from batlz.support.names import decode_name
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from batlz.errors import UnsupportedFormatError
 from batlz.format.container import SECTIONS
-from batlz.format.member_rows import checked_kind
-from batlz.format.metadata import read_metadata
-from batlz.format.record_pages import ImpliedRows
+from batlz.format.fasta.record_pages import ImpliedRows
+from batlz.format.tables.member_rows import checked_kind
+from batlz.format.tables.metadata import read_metadata
 from batlz.reading.open_file import OpenFile
 from batlz.writing.documents import Documents
 from batlz.writing.sections import Sections

@@ -6,10 +6,10 @@ import tempfile
 from collections.abc import Callable, Mapping
 from typing import Final
 
-from batlz.format.explicit import DictionaryPage, ExplicitDecoder
-from batlz.format.limits import MAX_C
+from batlz.format.codes.limits import MAX_C
+from batlz.format.explicit.explicit_pages import DictionaryPage, ExplicitDecoder
 from batlz.format.pages import Cache
-from batlz.format.phrase_pages import decode_phrases
+from batlz.format.phrases.phrase_pages import decode_phrases
 from batlz.format.tree import Decode, Fetch, Section, Tree, TreeBuilder
 from batlz.resolve.resolver import Resolver
 from batlz.resolve.text import Text

@@ -9,18 +9,16 @@ from typing import Any, Final
 
 import numpy as np
 
-from batlz.format.anchors import read_anchors, write_anchors
-from batlz.format.checksum import joined_checksum
+from batlz.format.codes.checksum import joined_checksum
+from batlz.format.codes.packing import Packer
 from batlz.format.container import SECTIONS, ContainerBuilder, Summary
-from batlz.format.explicit_builder import ExplicitBuilder
-from batlz.format.explicit_trials import Packing
-from batlz.format.layout import LayoutBuilder
-from batlz.format.letter_case import CaseBuilder
-from batlz.format.metadata import encode_metadata
-from batlz.format.newlines import NewlineBuilder
-from batlz.format.packing import Packer
-from batlz.format.phrase_pages import PhraseBuilder
-from batlz.format.table import MEMBERS, RECORDS, Row, TableBuilder
+from batlz.format.fasta.layout import LayoutBuilder
+from batlz.format.fasta.letter_case import CaseBuilder
+from batlz.format.phrases.anchors import read_anchors, write_anchors
+from batlz.format.phrases.phrase_pages import PhraseBuilder
+from batlz.format.tables.metadata import encode_metadata
+from batlz.format.tables.newlines import NewlineBuilder
+from batlz.format.tables.table import MEMBERS, RECORDS, Row, TableBuilder
 from batlz.format.tree import Fetch
 from batlz.parse.phrases import Phrases
 from batlz.reading.open_file import OpenFile
@@ -28,6 +26,8 @@ from batlz.resolve.text import Text
 from batlz.settings import LEVELS, Settings
 from batlz.support.helper import HELPER
 from batlz.writing.entries import TakenNames
+from batlz.writing.explicit_builder import ExplicitBuilder
+from batlz.writing.explicit_trials import Packing
 from batlz.writing.readback import text_so_far
 
 _FEWEST_ANCHORS: Final = 1 << 14  # An append can derive fewer in a moment, so they are not stored.

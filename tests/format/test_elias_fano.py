@@ -15,7 +15,7 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from batlz import CorruptFileError
-from batlz.format import elias_fano
+from batlz.format.codes import elias_fano
 
 GAPS = {
     "dense": lambda rng: rng.randrange(2),

@@ -15,7 +15,7 @@ from fuzz import read_everything
 
 import batlz
 from batlz import BatlzError, CorruptFileError, UnsupportedFormatError
-from batlz.format.table import Row
+from batlz.format.tables.table import Row
 
 FULL = forge.take_apart(forge.every_section())
 TEXT = b">a b\nACGTAC\n"

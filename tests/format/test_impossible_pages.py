@@ -27,7 +27,7 @@ TEXT = forge_pages.replay(PHRASES + TAIL, EXPLICIT)[0]
 
 def with_phrases(leaf):
     leaves = [leaf._replace(span=LENGTH, second=len(EXPLICIT)), SOUND.sections["phrases.2"][1]]
-    return SOUND.claiming(has_coded=leaf.data[0] == 0).replacing({"phrases.2": leaves}).assemble()
+    return SOUND.claiming(has_entropy_coded=leaf.data[0] == 0).replacing({"phrases.2": leaves}).assemble()
 
 
 def with_parts(page=PAGE, **parts):
@@ -174,8 +174,11 @@ UNMET = {
         "falls",
         with_parts(distances=Numbers([3, 10, 45, 44]), choices=[0, 1, 4, 5, 0, 3]),
     ),
-    "Elias-Fano pages unnamed": ("kinds of phrase page", SOUND.claiming(has_compact=False).assemble()),
-    "coded pages named and absent": ("kinds of phrase page", SOUND.claiming(has_coded=True).assemble()),
+    "Elias-Fano pages unnamed": ("kinds of phrase page", SOUND.claiming(has_elias_fano=False).assemble()),
+    "coded pages named and absent": (
+        "kinds of phrase page",
+        SOUND.claiming(has_entropy_coded=True).assemble(),
+    ),
     "two sections of phrases": (
         "does not agree",
         SOUND.replacing({"phrases": [Leaf(coded_leaf(PHRASES + TAIL).data[1:], len(TEXT), 18)]}).assemble(),

@@ -12,7 +12,7 @@ import batlz
 from batlz.settings import PARSERS
 
 TEXT = history_text(30, 1000)
-ELIAS_FANO, CODED, BOTH = ["elias-fano"], ["entropy-coded"], ["elias-fano", "entropy-coded"]
+ELIAS_FANO, ENTROPY_CODED, BOTH = ["elias-fano"], ["entropy-coded"], ["elias-fano", "entropy-coded"]
 
 
 def check(text, kinds):
@@ -29,13 +29,13 @@ def check(text, kinds):
 
 @pytest.mark.parametrize("parser", PARSERS)
 def test_every_parser_writes_elias_fano_pages_unless_size_comes_first(parser):
-    for options, kinds in ({}, ELIAS_FANO), ({"level": 9}, CODED):
+    for options, kinds in ({}, ELIAS_FANO), ({"level": 9}, ENTROPY_CODED):
         store(TEXT[:5000], parser=parser, **options)
         check(TEXT[:5000], kinds)
 
 
 @pytest.mark.parametrize(
-    ("first", "second", "kinds"), [(3, 3, ELIAS_FANO), (3, 9, BOTH), (9, 3, BOTH), (9, 9, CODED)]
+    ("first", "second", "kinds"), [(3, 3, ELIAS_FANO), (3, 9, BOTH), (9, 3, BOTH), (9, 9, ENTROPY_CODED)]
 )
 def test_after_an_append_and_a_merge(first, second, kinds):
     store(TEXT, level=first)
@@ -51,7 +51,8 @@ def test_after_an_append_and_a_merge(first, second, kinds):
 def test_the_flags_count_only_with_their_section():
     old = forge.from_phrases([(0, 0, 1)], b"x", 0)
     empty = forge.take_apart(batlz.compress(b""))
-    for parts, kinds in (old, CODED), (empty, []):
+    for parts, kinds in (old, ENTROPY_CODED), (empty, []):
         assert (
-            batlz.open(io.BytesIO(parts.claiming(has_compact=True).assemble())).info["phrase_pages"] == kinds
+            batlz.open(io.BytesIO(parts.claiming(has_elias_fano=True).assemble())).info["phrase_pages"]
+            == kinds
         )

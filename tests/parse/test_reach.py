@@ -14,9 +14,8 @@ import pytest
 from support import bases, check_reads, edited, fasta_text, history_text, other_strand, prose, store
 
 import batlz
-from batlz.format import explicit_builder
 from batlz.parse.fast import streaming
-from batlz.writing import readback, sections
+from batlz.writing import explicit_builder, readback, sections
 
 RING = 256 << 10
 RNG = random.Random(1)

@@ -11,8 +11,8 @@ import zstandard
 from support import check_reads, edited, prose, store
 
 import batlz
-from batlz.format import explicit_builder
 from batlz.support import helper
+from batlz.writing import explicit_builder
 
 RNG = random.Random(1)
 FIRST = prose(RNG, 2_000_000)

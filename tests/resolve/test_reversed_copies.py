@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import batlz
+from batlz.format.codes.packing import Packer
 from batlz.format.container import encode_directory
-from batlz.format.packing import Packer
-from batlz.format.phrase_pages import PhraseBuilder
+from batlz.format.phrases.phrase_pages import PhraseBuilder
 from batlz.format.tree import TreeBuilder
 from batlz.reading.open_file import open_blob
 from batlz.resolve import chain_lengths, text

@@ -13,7 +13,7 @@ from forge import HEADER, LOG_LINE, SEQUENCE_LINE
 from support import ROOT, history_text
 
 import batlz
-from batlz.format.checksum import joined_checksum
+from batlz.format.codes.checksum import joined_checksum
 
 TERABYTE = 1 << 40
 LAST = b">last\nGATT\nACA\n"

@@ -18,13 +18,13 @@ import decode
 from librt.strings import BytesWriter
 
 import batlz
-from batlz.format.bits import BitWriter
-from batlz.format.checksum import joined_checksum
+from batlz.format.codes.bits import BitWriter
+from batlz.format.codes.checksum import joined_checksum
+from batlz.format.codes.packing import Packer
+from batlz.format.codes.varints import put_varint
 from batlz.format.container import MAGIC, SECTIONS, VERSION, Summary, encode_directory
-from batlz.format.packing import Packer
-from batlz.format.table import MEMBERS, RECORDS, Row, TableBuilder
+from batlz.format.tables.table import MEMBERS, RECORDS, Row, TableBuilder
 from batlz.format.tree import HEADER_SIZE, Section, TreeBuilder
-from batlz.format.varints import put_varint
 from batlz.reading.open_file import open_blob
 
 WRITTEN_SECTIONS = [name for name in SECTIONS if name != "phrases"]

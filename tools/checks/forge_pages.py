@@ -13,7 +13,7 @@ from zlib import crc32
 from forge import Leaf, Parts, anchors_leaf, streams, varints
 from librt.strings import BytesWriter
 
-from batlz.format.bits import BitWriter
+from batlz.format.codes.bits import BitWriter
 from batlz.format.container import Summary
 
 Phrase = tuple[int, int, int]

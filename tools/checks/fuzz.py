@@ -32,10 +32,10 @@ import forge_pages
 import batlz
 from batlz.fasta.regions import parse_region
 from batlz.fasta.unwrap import SPACES, Unwrapper
+from batlz.format.codes.packing import Packer
 from batlz.format.container import SECTIONS, ContainerBuilder, Summary
-from batlz.format.layout import LayoutBuilder
-from batlz.format.packing import Packer
-from batlz.format.table import RECORDS, TableBuilder
+from batlz.format.fasta.layout import LayoutBuilder
+from batlz.format.tables.table import RECORDS, TableBuilder
 from batlz.reading.open_file import open_blob
 from batlz.reading.text_range import TextRange
 from batlz.resolve.resolver import LONG_READ

@@ -1,5 +1,7 @@
 """Reading a stream of chunks by counts of bytes, with few copies."""
 
+# compiled: members
+
 from __future__ import annotations
 
 import re

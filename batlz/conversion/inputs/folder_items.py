@@ -1,5 +1,7 @@
 """The items of a folder, which other programs may be changing."""
 
+# compiled: members
+
 from __future__ import annotations
 
 import os

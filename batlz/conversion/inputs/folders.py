@@ -1,5 +1,7 @@
 """The content of a folder, in an order that keeps versions in sequence."""
 
+# compiled: members
+
 from __future__ import annotations
 
 import itertools

@@ -1,5 +1,7 @@
 """One thing to store, and the plumbing that all kinds of input share."""
 
+# compiled: members
+
 from __future__ import annotations
 
 import itertools

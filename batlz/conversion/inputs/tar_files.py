@@ -1,5 +1,7 @@
 """The members of a tar file, or of several joined, read in one pass."""
 
+# compiled: members
+
 from __future__ import annotations
 
 import stat

@@ -4,6 +4,8 @@
 archive, and differs between versions of Python.
 """
 
+# compiled: members
+
 from __future__ import annotations
 
 import re

@@ -17,7 +17,7 @@ from zlib import crc32
 from batlz.conversion.inputs import compressed
 from batlz.conversion.inputs.item import Item, warn, with_head
 from batlz.errors import BatlzError
-from batlz.format.limits import MAX_NAME
+from batlz.format.codes.limits import MAX_NAME
 from batlz.support.binary import chunks_of
 from batlz.support.names import decode_name, parts_of, tidy_name
 from batlz.writing.entries import Entry

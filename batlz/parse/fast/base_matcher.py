@@ -5,6 +5,8 @@ it was read backward, which tells the strand of a match. A base costs little, an
 a substitution costs little too, so copies may be shorter than in other text.
 """
 
+# compiled: fast
+
 from typing import Final, final
 
 from librt.vecs import vec

@@ -8,6 +8,8 @@ Time is linear in the text: a round compares a bounded number of candidates, and
 far text are paid for by the progress made.
 """
 
+# compiled: fast
+
 from typing import Final, NamedTuple, final
 
 from librt.vecs import append, vec

@@ -1,5 +1,7 @@
 """Word-at-a-time comparison of two strings, and the list of recent links."""
 
+# compiled: fast
+
 from typing import Final
 
 from librt.strings import read_u64_be, read_u64_le

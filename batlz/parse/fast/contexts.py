@@ -7,6 +7,8 @@ A slot is 8 bytes: 27 bits of the hash, which place it again when the table grow
 modulo 2^36. What a slot says is only a hint, since the matcher compares the text.
 """
 
+# compiled: fast
+
 from typing import Final, final
 
 from librt.vecs import vec

@@ -4,6 +4,8 @@ There is one for about every 500 bytes that the file grows by, so the index foll
 text. An anchor leads to the oldest place of its context, from which `successors` leads to the newest.
 """
 
+# compiled: fast
+
 from collections.abc import Iterable
 from typing import Any, Final, final
 

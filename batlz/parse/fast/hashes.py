@@ -5,6 +5,8 @@ entering and looking up agree on which to skip, and a skip touches no memory. Fi
 keys and the ranks cannot change without making appends to older files larger.
 """
 
+# compiled: fast
+
 from typing import Final
 
 from librt.strings import read_u64_le

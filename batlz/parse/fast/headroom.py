@@ -8,6 +8,8 @@ and to the one before it as headroom runs out, so each edit is paid for a few ti
 Pieces are counted level by level from c down, until no lower limit can win.
 """
 
+# compiled: fast
+
 from typing import Final, final
 
 from librt.vecs import append, vec

@@ -4,6 +4,8 @@ A file with random access can be its own dictionary: far text is read back from 
 handed out, a block at a time, into a cache of fixed size.
 """
 
+# compiled: fast
+
 from collections.abc import Callable
 from io import BytesIO
 from typing import Final, final

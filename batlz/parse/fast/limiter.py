@@ -7,6 +7,8 @@ it. And a copy that is still too deep is cut into pieces of its source's sources
 A copy costs O(c) searches, and so does each piece. None of this reads far text.
 """
 
+# compiled: fast
+
 from typing import Final, final
 
 from librt.vecs import vec

@@ -5,6 +5,8 @@ the mismatch. In new text they are those of each sampled context, and of the anc
 matchers for text and for bases share.
 """
 
+# compiled: fast
+
 from typing import Final
 
 from mypy_extensions import i64

@@ -4,6 +4,8 @@ One bound a phrase replaces the paper's array C, at 24 bytes a phrase. When ther
 merged into spans that keep only that bound. A span can still be copied, but not be followed to its sources.
 """
 
+# compiled: fast
+
 from collections.abc import Iterable
 from typing import Any, Final, final
 

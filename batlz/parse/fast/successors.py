@@ -3,6 +3,8 @@
 Contexts lead to the oldest version. Copies from that would pay again for every edit made since.
 """
 
+# compiled: fast
+
 from typing import Final, final
 
 from librt.vecs import append, vec

@@ -6,6 +6,8 @@ After an edit in a long copy, the text around its source is indexed for the occa
 of it any more.
 """
 
+# compiled: fast
+
 from typing import Final, final
 
 from librt.vecs import vec

@@ -1,5 +1,7 @@
 """The classic parse, and the paper's two plain ways to bound it. All take O(n) after the suffix array."""
 
+# compiled: paper
+
 from mypy_extensions import i64
 
 from batlz.parse.paper.chains import Chains

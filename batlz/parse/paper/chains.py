@@ -5,6 +5,8 @@ A byte is *saturated* when its chain length has reached the bound c, so that not
 unlimited while there is none. 4.5 bytes per text byte. Recording a copy takes O(length + log n).
 """
 
+# compiled: paper
+
 from collections.abc import Iterable
 from typing import Any, Final
 

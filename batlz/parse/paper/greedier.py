@@ -15,6 +15,8 @@ remembered, and later compared only with the sources that have appeared since.
 O((m + k) log n).
 """
 
+# compiled: paper
+
 from typing import Final
 
 from librt.vecs import vec

@@ -9,6 +9,8 @@ A phrase of length m takes O(log m) queries, where the paper tries every length.
 from left to right, so the grid takes them in batches, at O(log n) a byte.
 """
 
+# compiled: paper
+
 from typing import Final
 
 from librt.vecs import vec

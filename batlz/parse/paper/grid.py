@@ -13,6 +13,8 @@ is *complete* when all its rows are filled. Only then are its weights put into t
 pass. A level has at most one node that is partly filled, and a query splits that one like those at its rim.
 """
 
+# compiled: paper
+
 from typing import Final
 
 from librt.vecs import vec

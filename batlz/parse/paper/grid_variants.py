@@ -1,5 +1,7 @@
 """The two ways to keep the grid's range-maximum trees: stored values, or one bit a tree node."""
 
+# compiled: paper
+
 from librt.vecs import vec
 from mypy_extensions import i32, i64, u8
 

@@ -4,6 +4,8 @@ The leaves are n values from 0 up, and each node holds the maximum of its 16 chi
 cache line. 4.3 bytes a value. A range maximum and an update each take O(log n).
 """
 
+# compiled: paper
+
 from typing import Final
 
 from librt.vecs import append, vec

@@ -1,5 +1,7 @@
 """What the paper's parsers share: a position that moves left to right, and the phrases behind it."""
 
+# compiled: paper
+
 from librt.vecs import append, vec
 from mypy_extensions import i32, i64
 

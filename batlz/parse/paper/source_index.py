@@ -10,6 +10,8 @@ byte. Adding a source takes O(log n) and lowering its usable length O(1): the bo
 high until a search trips over them. A search by usable length takes O(log n) amortized.
 """
 
+# compiled: paper
+
 from typing import Final
 
 from librt.vecs import vec

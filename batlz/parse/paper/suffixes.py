@@ -6,6 +6,8 @@ comparing the text eight bytes at a time answers them in less time than the arra
 Each sorts the suffixes itself: mypyc never frees a vec that plain Python passes to compiled code.
 """
 
+# compiled: paper
+
 from typing import Final
 
 from librt.strings import read_i64_le

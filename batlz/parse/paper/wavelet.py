@@ -10,6 +10,8 @@ scanning one is quicker than the cache misses of the levels that it replaces.
 2 bits a point and level, half of them for counting. Built in O(n log n).
 """
 
+# compiled: paper
+
 from typing import Final
 
 from librt.vecs import vec

@@ -1,0 +1,146 @@
+"""How the content of a page is compressed.
+
+    packed    codec:u8  body        0: the bytes as they are; 1: a zstd frame; 2: one with a dictionary
+    streams   size:varint x n  packed        n byte strings, joined
+
+Each stream gets its own zstd block, and so its own Huffman table, yet one call unpacks them all.
+"""
+
+# compiled: core
+
+from typing import Any, Final, cast, final
+
+import zstandard
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
+from batlz.errors import CorruptFileError
+from batlz.format.codes.limits import MAX_PAGE
+from batlz.format.codes.varints import Cursor, put_varint
+
+RAW: Final = 0
+ZSTD: Final = 1
+ZSTD_WITH_DICTIONARY: Final = 2
+
+NO_MATCHES: Final = 0  # In place of a zstd level: next to no search, so that only Huffman coding is left.
+GREEDY: Final = 5  # This level takes the first match, so it is kept from the chance ones in a dictionary.
+
+_OWN_BLOCK: Final = 64  # A shorter stream would not pay for a table.
+
+_content_size: Final = zstandard.frame_content_size
+
+
+@final
+class Packer:
+    """Not for use by two threads at once."""
+
+    def __init__(self, level: int, dictionary: bytes = b"") -> None:
+        shared = zstandard.ZstdCompressionDict(dictionary) if dictionary else None
+        if shared is not None and level == GREEDY:
+            shared.precompute_compress(
+                compression_params=zstandard.ZstdCompressionParameters.from_level(
+                    level, source_size=1 << 14, dict_size=len(dictionary), min_match=5, search_log=2
+                )
+            )
+        elif shared is not None:
+            shared.precompute_compress(level=level)
+        self._codec = bytes([ZSTD_WITH_DICTIONARY if dictionary else ZSTD])
+        if level == NO_MATCHES:
+            parameters = zstandard.ZstdCompressionParameters(
+                strategy=zstandard.STRATEGY_FAST, min_match=7, hash_log=6, write_content_size=1
+            )
+            self._compressor = zstandard.ZstdCompressor(compression_params=parameters)
+        else:
+            self._compressor = zstandard.ZstdCompressor(level, dict_data=shared, write_dict_id=False)
+
+    def pack(self, data: bytes) -> bytes:
+        return self._smaller(data, self._compressor.compress(data))
+
+    def pack_all(self, contents: list[bytes], threads: int = 1) -> list[bytes]:
+        """Pack strings, none of them empty, in one call during which other threads may run."""
+        if not contents:
+            return []
+        frames = self._compressor.multi_compress_to_buffer(cast(Any, contents), threads=threads)
+        return [self._smaller(data, frames[index].tobytes()) for index, data in enumerate(contents)]
+
+    def pack_streams(self, streams: list[bytes]) -> bytes:
+        head = BytesWriter()
+        joined = b"".join(streams)
+        compressor = self._compressor.compressobj(size=len(joined))
+        parts: list[bytes] = []
+        left = len(joined)
+        for stream in streams:
+            put_varint(head, len(stream))
+            if stream:
+                left -= len(stream)
+                parts.append(compressor.compress(stream))
+                if len(stream) >= _OWN_BLOCK and left:
+                    parts.append(compressor.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK))
+        parts.append(compressor.flush())
+        return head.getvalue() + self._smaller(joined, b"".join(parts))
+
+    def _smaller(self, data: bytes, frame: bytes) -> bytes:
+        return self._codec + frame if len(frame) < len(data) else b"\0" + data
+
+
+@final
+class Unpacker:
+    """Any number of threads may share one: zstd releases the GIL, so each call borrows a context."""
+
+    def __init__(self, dictionary: bytes = b"") -> None:
+        self._codec = ZSTD_WITH_DICTIONARY if dictionary else ZSTD
+        self._dictionary = zstandard.ZstdCompressionDict(dictionary) if dictionary else None
+        # The first context digests the dictionary, which two threads must not do at once.
+        self._idle: list[zstandard.ZstdDecompressor] = []
+        try:
+            self._idle.append(self._borrow())
+        except zstandard.ZstdError as error:
+            raise CorruptFileError(f"zstd refuses it ({error})") from None
+
+    def unpack(self, packed: bytes, most: i64) -> bytes:
+        """Return the content. If it would be longer than `most`, nothing is allocated for it."""
+        if not packed or packed[0] not in (RAW, self._codec):
+            raise CorruptFileError("its codec is unknown, or lacks its dictionary")
+        body = packed[1:]
+        try:
+            size = len(body) if packed[0] == RAW else _content_size(body)
+            if not 0 <= size <= int(most) or (size == 0 and packed[0] != RAW):
+                raise CorruptFileError(f"it unpacks to {size} bytes, where at most {most} are expected")
+            if packed[0] == RAW:
+                return body
+            context = self._borrow()
+            content = context.decompress(body, allow_extra_data=False)
+        except zstandard.ZstdError as error:
+            raise CorruptFileError(f"zstd refuses it ({error})") from None
+        self._idle.append(context)
+        return content
+
+    def unpack_all(self, frames: list[Any], sizes: list[int]) -> Any:
+        """Return a sequence of buffers for zstd frames of known sizes, or None if any is not as expected."""
+        context = self._borrow()
+        try:
+            if [_content_size(frame) for frame in frames] != sizes:
+                return None
+            contents = context.multi_decompress_to_buffer(frames)
+        except (zstandard.ZstdError, ValueError):
+            return None
+        self._idle.append(context)
+        return contents
+
+    def _borrow(self) -> zstandard.ZstdDecompressor:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return zstandard.ZstdDecompressor(dict_data=self._dictionary)
+
+
+UNPACKER: Final = Unpacker()
+
+
+def unpack_streams(cursor: Cursor, count: i64) -> list[bytes]:
+    """Read `count` streams that take up the rest of the cursor."""
+    sizes: list[int] = []
+    for _ in range(count):
+        sizes.append(cursor.varint(MAX_PAGE))
+    content = Cursor(UNPACKER.unpack(cursor.take(cursor.remaining()), min(sum(sizes), MAX_PAGE)))
+    return [content.take(size) for size in sizes]

@@ -1,0 +1,1 @@
+"""The phrases, in Elias-Fano or entropy-coded pages, and the anchors. Start at `phrase_pages`."""

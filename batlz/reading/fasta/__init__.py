@@ -1,0 +1,1 @@
+"""FASTA records by name and region. Start at `sequences`."""
