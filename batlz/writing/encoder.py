@@ -18,7 +18,7 @@ from batlz.support.binary import READ_SIZE
 from batlz.writing.documents import Documents
 from batlz.writing.joining import join
 from batlz.writing.parser_setup import start_parser
-from batlz.writing.readback import Spool
+from batlz.writing.readback import ReadBack, Spool
 from batlz.writing.sections import Sections
 
 
@@ -34,7 +34,8 @@ class Encoder:
         if fetch is None and settings.parser == "fast" and (settings.c is None or reads_back(settings.reach)):
             self._spool = Spool(write)
             write, fetch = self._spool.write, self._spool.fetch
-        self._sections = Sections(write, fetch, settings)
+        self._sections = Sections(write, settings)
+        self._read_back = ReadBack(self._sections, fetch) if fetch else None
         self._old: OpenFile | None = None
         self.names = self._sections.names
         self.documents = Documents(self._sections, settings.fasta)
@@ -115,15 +116,21 @@ class Encoder:
         """Let go of threads, memory and temporary files."""
         self._parser = None
         self._sections.close()
+        if self._read_back:
+            self._read_back.close()
         if self._spool:
             self._spool.close()
+
+    def _written(self) -> ReadBack:
+        assert self._read_back is not None, "these settings were not expected to read far text"
+        return self._read_back
 
     def _longest_new_chain(self) -> int:
         if not isinstance(self._parser, FastParser):
             return self._parser.longest_chain if self._parser else 0
         # The `fast` parser knows only a bound for each phrase.
         start, end = self._old.text.resolver.length if self._old else 0, self._sections.parsed_length
-        chunks = chain_chunks(self._sections.text_up_to(end).resolver, start, end)
+        chunks = chain_chunks(self._written().text_up_to(end).resolver, start, end)
         return max(int(chunk.max()) for chunk in chunks)
 
     def _summary(self) -> Summary:
@@ -157,7 +164,10 @@ class Encoder:
     def _feed(self, data: bytes | memoryview, in_fasta: bool) -> None:
         if self._parser is None:
             self._parser = start_parser(
-                self._settings, self._sections.read_back, self._old, self._sections.anchors[-1]
+                self._settings,
+                lambda start, end: self._written().read(start, end),
+                self._old,
+                self._sections.anchors[-1],
             )
         for phrases in self._parser.feed(data, in_fasta):
             self._sections.add_phrases(phrases)

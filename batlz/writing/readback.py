@@ -13,6 +13,8 @@ from batlz.format.phrases.phrase_pages import decode_phrases
 from batlz.format.tree import Decode, Fetch, Section, Tree, TreeBuilder
 from batlz.resolve.resolver import Resolver
 from batlz.resolve.text import Text
+from batlz.support.helper import HELPER
+from batlz.writing.sections import Sections
 
 _IN_MEMORY: Final = 32 << 20
 _CACHE_SIZE: Final = 64 << 20
@@ -52,7 +54,46 @@ class Spool:
         self._copy.close()
 
 
-def text_so_far(trees: Mapping[str, TreeBuilder], dictionary: bytes, fetch: Fetch, size: int) -> Text:
+class ReadBack:
+    """The parsed bytes whose phrases `sections` has been given. `fetch` returns bytes that were written."""
+
+    def __init__(self, sections: Sections, fetch: Fetch) -> None:
+        self._sections = sections
+        self._fetch = fetch
+        self._text: Text | None = None
+        self._readable = 0  # How much of `_text` has both its phrases and its explicit bytes.
+
+    def read(self, start: int, end: int) -> bytes:
+        return self.text_up_to(end).read_resolved(start, end)
+
+    def text_up_to(self, end: int) -> Text:
+        # Far text is mostly in pages by now, and then there is no need to wait for zstd.
+        if self._readable < end:
+            self._open()
+        if self._readable < end:
+            self._sections.phrases.flush()
+            self._sections.explicit.flush()
+            self._open()
+        assert self._text is not None
+        return self._text
+
+    def close(self) -> None:
+        self._text, self._readable = None, 0
+        HELPER.dismiss()
+
+    def _open(self) -> None:
+        sections = self._sections
+        sections.container.flush()
+        dictionary = sections.explicit.serving.packed
+        self._text = _text_so_far(sections.trees, dictionary, self._fetch, sections.container.size)
+        phrases, explicit = self._text.resolver.phrases, self._text.resolver.explicit
+        if phrases.second <= explicit.span:
+            self._readable = phrases.span
+        else:
+            self._readable = phrases.page_by_second(explicit.span).start
+
+
+def _text_so_far(trees: Mapping[str, TreeBuilder], dictionary: bytes, fetch: Fetch, size: int) -> Text:
     """Open the pages among the first `size` bytes of a file. Their last index pages are made in memory.
 
     `dictionary` is the page for the explicit bytes that have none yet.

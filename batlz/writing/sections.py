@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import stat
-from collections import deque
 from collections.abc import Callable
 from typing import Any, Final
 
@@ -19,36 +18,26 @@ from batlz.format.phrases.phrase_pages import PhraseBuilder
 from batlz.format.tables.metadata import encode_metadata
 from batlz.format.tables.newlines import NewlineBuilder
 from batlz.format.tables.table import MEMBERS, RECORDS, Row, TableBuilder
-from batlz.format.tree import Fetch
 from batlz.parse.phrases import Phrases
 from batlz.reading.open_file import OpenFile
-from batlz.resolve.text import Text
 from batlz.settings import LEVELS, Settings
-from batlz.support.helper import HELPER
 from batlz.writing.entries import TakenNames
 from batlz.writing.explicit_builder import ExplicitBuilder
 from batlz.writing.explicit_trials import Packing
-from batlz.writing.readback import text_so_far
 
 _FEWEST_ANCHORS: Final = 1 << 14  # An append can derive fewer in a moment, so they are not stored.
 
 
 class Sections:
-    def __init__(self, write: Callable[[bytes], object], fetch: Fetch | None, settings: Settings) -> None:
-        """`fetch` returns bytes that were written, if the text is to be read back."""
+    def __init__(self, write: Callable[[bytes], object], settings: Settings) -> None:
         self.length = 0
         self.parsed_length = 0
         self.checksum = 0
         self.metadata: dict[str, Any] = {}
         self.names = TakenNames()
         self.anchors = [np.zeros((0, 2), np.int64)]
-        self._fetch = fetch
-        self._so_far: Text | None = None
-        self._so_far_end = 0
-        self._whole_end = 0  # Up to here, both the phrases and their explicit bytes are in pages.
-        self._marks: deque[tuple[int, int]] = deque()  # Later ends of pages of phrases, in both measures.
-        self._container = ContainerBuilder(write)
-        self.trees = trees = {name: self._container.tree(name) for name in SECTIONS}
+        self.container = ContainerBuilder(write)
+        self.trees = trees = {name: self.container.tree(name) for name in SECTIONS}
         level = LEVELS[settings.level]
         self.packer = packer = Packer(level.zstd_level)
         self.phrases = PhraseBuilder(trees["phrases.2"], packer if level.coded else None, level.page_phrases)
@@ -57,7 +46,7 @@ class Sections:
             for number, other in LEVELS.items()
             if number <= settings.level
         ]
-        self._explicit = ExplicitBuilder(
+        self.explicit = ExplicitBuilder(
             trees["explicit"], trees["dictionaries"], packings, level.coded, settings.window // 16
         )
         self.case = CaseBuilder(trees["case"], packer)
@@ -69,8 +58,7 @@ class Sections:
 
     def add_phrases(self, phrases: Phrases) -> None:
         self.phrases.add(phrases.sources, phrases.lengths, phrases.runs)
-        self._explicit.add(phrases.literals)
-        self._note_whole_end()
+        self.explicit.add(phrases.literals)
 
     def add_member(self, row: Row) -> None:
         if self.names.take(row):
@@ -100,41 +88,13 @@ class Sections:
         self.length += text.length
         self.parsed_length += text.resolver.length
 
-    def text_up_to(self, end: int) -> Text:
-        """Return the parsed bytes whose phrases were added, at least up to `end`."""
-        if self._so_far is None or self._so_far_end < end:
-            assert self._fetch is not None
-            # Far text is mostly written by now, so that there is no need to wait for zstd.
-            if self._whole_end < end:
-                self.phrases.flush()
-                self._explicit.flush()
-                self._note_whole_end()
-            self._container.flush()
-            self._so_far = text_so_far(
-                self.trees, self._explicit.serving.packed, self._fetch, self._container.size
-            )
-            self._so_far_end = self._whole_end
-        return self._so_far
-
-    def _note_whole_end(self) -> None:
-        phrases, marks = self.trees["phrases.2"], self._marks
-        if not marks or marks[-1][0] < phrases.span:
-            marks.append((phrases.span, phrases.second))
-        while marks and marks[0][1] <= self.trees["explicit"].span:
-            self._whole_end = marks.popleft()[0]
-
-    def read_back(self, start: int, end: int) -> bytes:
-        return self.text_up_to(end).read_resolved(start, end)
-
     def close(self) -> None:
-        self._explicit.close()
-        self._so_far = None
-        HELPER.dismiss()
+        self.explicit.close()
 
     def flush(self) -> None:
         """Write the last pages of all sections."""
         self.phrases.flush()
-        self._explicit.flush()
+        self.explicit.flush()
         self.layout.flush()
         self.case.flush(self.parsed_length)
         anchors = np.concatenate(self.anchors)
@@ -150,4 +110,4 @@ class Sections:
 
     def seal(self, summary: Summary) -> dict[str, Any]:
         """Write the indexes and the directory, and return the file's `info`."""
-        return self._container.finish(summary).info(self._container.size)
+        return self.container.finish(summary).info(self.container.size)
