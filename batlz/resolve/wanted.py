@@ -33,7 +33,7 @@ class Batch:
         self.size: i64 = 0
         self.frames: list[object] = []
         self.sizes: list[int] = []
-        self.job = Job(partial(unpacker.unpack_all, self.frames, self.sizes))
+        self.job = Job(partial(unpacker.unpack_all, self.frames, self.sizes), True)
         self.contents: Any = None
 
 
@@ -63,7 +63,7 @@ class WantedPages:
         self._dictionary: DictionaryPage | None = None
         self._pages: dict[int, Wanted] = {}
         self._batch: Batch | None = None
-        self._jobs: list[Job] = []
+        self._jobs: list[Job[Any]] = []
 
     def want(self, parent: IndexPage, index: i64) -> Wanted:
         start: int = parent.starts[index]

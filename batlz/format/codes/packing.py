@@ -8,6 +8,7 @@ Each stream gets its own zstd block, and so its own Huffman table, yet one call 
 
 # compiled: core
 
+from functools import partial
 from typing import Any, Final, cast, final
 
 import zstandard
@@ -17,6 +18,7 @@ from mypy_extensions import i64
 from batlz.errors import CorruptFileError
 from batlz.format.codes.limits import MAX_PAGE
 from batlz.format.codes.varints import Cursor, put_varint
+from batlz.support.helper import HELPER
 
 RAW: Final = 0
 ZSTD: Final = 1
@@ -28,6 +30,9 @@ GREEDY: Final = 5  # This level takes the first match, so it is kept from the ch
 _OWN_BLOCK: Final = 64  # A shorter stream would not pay for a table.
 
 _content_size: Final = zstandard.frame_content_size
+
+# A zstandard that is linked to the system's libzstd, as conda's is, lacks the calls that take many frames.
+_FEATURES: Final = cast(Any, zstandard).backend_features
 
 
 @final
@@ -45,23 +50,24 @@ class Packer:
         elif shared is not None:
             shared.precompute_compress(level=level)
         self._codec = bytes([ZSTD_WITH_DICTIONARY if dictionary else ZSTD])
-        if level == NO_MATCHES:
-            parameters = zstandard.ZstdCompressionParameters(
-                strategy=zstandard.STRATEGY_FAST, min_match=7, hash_log=6, write_content_size=1
-            )
-            self._compressor = zstandard.ZstdCompressor(compression_params=parameters)
-        else:
-            self._compressor = zstandard.ZstdCompressor(level, dict_data=shared, write_dict_id=False)
+        self._level = level
+        self._dictionary = shared
+        self._compressor = self._new_compressor()
 
     def pack(self, data: bytes) -> bytes:
         return self._smaller(data, self._compressor.compress(data))
 
     def pack_all(self, contents: list[bytes], threads: int = 1) -> list[bytes]:
-        """Pack strings, none of them empty, in one call during which other threads may run."""
-        if not contents:
-            return []
-        frames = self._compressor.multi_compress_to_buffer(cast(Any, contents), threads=threads)
-        return [self._smaller(data, frames[index].tobytes()) for index, data in enumerate(contents)]
+        """Pack strings, none of them empty, in up to `threads` shares. Other threads may run meanwhile."""
+        share = max(1, -(-len(contents) // threads))
+        jobs = [
+            HELPER.start(partial(self._pack_share, None, contents[start : start + share]), repeatable=True)
+            for start in range(share, len(contents), share)
+        ]
+        packed = self._pack_share(self._compressor, contents[:share])
+        for job in jobs:
+            packed += job.result()
+        return packed
 
     def pack_streams(self, streams: list[bytes]) -> bytes:
         head = BytesWriter()
@@ -78,6 +84,28 @@ class Packer:
                     parts.append(compressor.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK))
         parts.append(compressor.flush())
         return head.getvalue() + self._smaller(joined, b"".join(parts))
+
+    def _new_compressor(self) -> zstandard.ZstdCompressor:
+        if self._level != NO_MATCHES:
+            return zstandard.ZstdCompressor(
+                self._level,
+                dict_data=self._dictionary,
+                write_checksum=False,
+                write_content_size=True,
+                write_dict_id=False,
+            )
+        parameters = zstandard.ZstdCompressionParameters(
+            strategy=zstandard.STRATEGY_FAST, min_match=7, hash_log=6, write_content_size=1
+        )
+        return zstandard.ZstdCompressor(compression_params=parameters)
+
+    def _pack_share(self, compressor: zstandard.ZstdCompressor | None, contents: list[bytes]) -> list[bytes]:
+        compressor = compressor or self._new_compressor()
+        if not contents or "multi_compress_to_buffer" not in _FEATURES:
+            return [self._smaller(data, compressor.compress(data)) for data in contents]
+        # zstd's own threads are never used: it crashes where none can start.
+        frames = compressor.multi_compress_to_buffer(cast(Any, contents), threads=0)
+        return [self._smaller(data, frames[index].tobytes()) for index, data in enumerate(contents)]
 
     def _smaller(self, data: bytes, frame: bytes) -> bytes:
         return self._codec + frame if len(frame) < len(data) else b"\0" + data
@@ -109,7 +137,7 @@ class Unpacker:
             if packed[0] == RAW:
                 return body
             context = self._borrow()
-            content = context.decompress(body, allow_extra_data=False)
+            content = _one_frame(context, body)
         except zstandard.ZstdError as error:
             raise CorruptFileError(f"zstd refuses it ({error})") from None
         self._idle.append(context)
@@ -121,7 +149,11 @@ class Unpacker:
         try:
             if [_content_size(frame) for frame in frames] != sizes:
                 return None
-            contents = context.multi_decompress_to_buffer(frames)
+            contents: Any
+            if "multi_decompress_to_buffer" in _FEATURES:
+                contents = context.multi_decompress_to_buffer(frames, threads=0)
+            else:
+                contents = [memoryview(_one_frame(context, frame)) for frame in frames]
         except (zstandard.ZstdError, ValueError):
             return None
         self._idle.append(context)
@@ -135,6 +167,11 @@ class Unpacker:
 
 
 UNPACKER: Final = Unpacker()
+
+
+def _one_frame(context: zstandard.ZstdDecompressor, frame: Any) -> bytes:
+    """No limit on the size, no reading across frames, no extra data: both flags' defaults are to change."""
+    return context.decompress(frame, 0, False, False)
 
 
 def unpack_streams(cursor: Cursor, count: i64) -> list[bytes]:
