@@ -139,7 +139,7 @@ def _output(path: str, force: bool, inputs: list[str]) -> Iterator[Callable[[byt
     if path in ("-", "/dev/stdout"):
         yield write
         return
-    from batlz.writing.output import open_output
+    from batlz.writing.path_output import open_output
 
     for other in inputs:
         with suppress(OSError):

@@ -19,7 +19,7 @@ from batlz.conversion.inputs.sources import Sources
 from batlz.settings import DEFAULT_LEVEL, DEFAULT_WINDOW, LEVELS, PARSERS
 from batlz.support.names import printable
 from batlz.sweep import READ_SIZE, Row, plan, sweep
-from batlz.writing.output import open_output
+from batlz.writing.path_output import open_output
 
 _MOST_BOUNDS: Final = 10_000
 # Each column of the table: its heading, and the format of its values.

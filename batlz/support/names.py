@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 
 PathName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
@@ -37,6 +38,18 @@ def tidy_name(name: bytes) -> bytes:
 def plain_name(name: str) -> str:
     """Return a name as `convert` would have stored it, for a user who types `./a` or `a/`."""
     return decode_name(tidy_name(encode_name(name)))
+
+
+def spellings(typed: str) -> list[str]:
+    """Return the names that a word of the command line may mean: in the locale's bytes, and in UTF-8.
+
+    In a Latin-1 locale "café" is b"caf\\xe9" if a file was stored there, and may be UTF-8 from elsewhere.
+    """
+    found = []
+    for encode in (os.fsencode, encode_name):
+        with suppress(UnicodeEncodeError):
+            found.append(decode_name(encode(typed)))
+    return list(dict.fromkeys(found))
 
 
 def printable(text: str) -> str:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from batlz.errors import BatlzError
 from batlz.support.files import identity
@@ -11,7 +12,7 @@ from batlz.writing.append_lock import AppendLock
 
 
 class Claim:
-    """Other claims on the path wait for `release`. `check` finds a program that did not."""
+    """Other claims on the path wait for `release`. `replacing` finds a program that did not."""
 
     def __init__(self, path: str, done: str) -> None:
         """`done` is the word for the work, such as "appended"."""
@@ -25,9 +26,12 @@ class Claim:
             self.release()
             raise
 
-    def check(self) -> None:
-        if _version(self._path) != self._version:
-            raise BatlzError(f"{self._path}: another program replaced it, so nothing was {self._done}")
+    @contextmanager
+    def replacing(self) -> Iterator[None]:
+        with self._lock.turn():
+            if _version(self._path) != self._version:
+                raise BatlzError(f"{self._path}: another program replaced it, so nothing was {self._done}")
+            yield
 
     def release(self) -> None:
         self._lock.release()

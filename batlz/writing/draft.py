@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import IO, Any, cast
 
@@ -15,7 +15,9 @@ from batlz.support.locations import is_url, naming, shown
 from batlz.support.names import PathName
 from batlz.writing.claim import Claim
 from batlz.writing.encoder import Encoder
-from batlz.writing.output import Output, open_output
+from batlz.writing.output import Output
+from batlz.writing.path_output import open_output
+from batlz.writing.permissions import readers_of_input
 
 
 class Draft:
@@ -26,8 +28,14 @@ class Draft:
     """
 
     def __init__(
-        self, file: PathName | IO[bytes], mode: str, options: Options, metadata: Mapping[str, Any] | None
+        self,
+        file: PathName | IO[bytes],
+        mode: str,
+        options: Options,
+        metadata: Mapping[str, Any] | None,
+        inputs: Sequence[PathName | IO[bytes]] = (),
     ) -> None:
+        """If `inputs` is one file, a new target is no more readable than that."""
         self._cleanup = ExitStack()
         self._old: OpenFile | None = None
         self._claim: Claim | None = None
@@ -41,7 +49,10 @@ class Draft:
                 lines = self.settings.lines or bool(old.newlines.span)
                 fasta = self.settings.fasta or bool(old.records.count)
                 self.settings = options._replace(lines=lines, fasta=fasta).checked(old.summary)
-            self._output = Output(cast(IO[bytes], file)) if path is None else open_output(path, mode == "x")
+            if path is None:
+                self._output = Output(cast(IO[bytes], file))
+            else:
+                self._output = open_output(path, mode == "x", None if old else readers_of_input(inputs))
             self._cleanup.callback(self._output.abort)
             self.encoder = Encoder(self._output.write, self.settings, self._output.fetcher())
             self._cleanup.callback(self.encoder.close)
@@ -82,10 +93,9 @@ class Draft:
         """`claim` is one that the caller has on the target."""
         try:
             info = self.encoder.finish()
-            if claim := claim or self._claim:
-                claim.check()
+            claim = claim or self._claim
             self._close_old()  # Windows refuses to replace a file that is open.
-            self._output.commit()
+            self._output.commit(claim.replacing() if claim else None)
         finally:
             self.discard()
         return info
