@@ -1,4 +1,5 @@
 import os
+from zlib import crc32
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,6 +15,14 @@ settings.register_profile(
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=3000, derandomize=False)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+_LONGEST_ID = 100  # In characters. Windows refuses a test's name as an environment variable above 32,767.
+
+
+def pytest_make_parametrize_id(val):
+    if isinstance(val, bytes | str) and len(val) > _LONGEST_ID:
+        return f"{len(val)}-long-{crc32(ascii(val).encode()):08x}"
+    return None
 
 
 @pytest.fixture(autouse=True)

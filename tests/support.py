@@ -1,16 +1,51 @@
-"""Seeded texts of the kinds that batlz is for, and a way to run the command."""
+"""Seeded texts of the kinds that batlz is for, a way to run the command, and what a test may need."""
 
+import os
 import random
 import re
+import shutil
 import subprocess
 import sys
+import tempfile
+from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
 import batlz
 
 ROOT = Path(__file__).resolve().parent.parent
+
+
+def _can_make_symlinks():
+    """Windows wants a privilege for them, and Wine reports success and makes nothing."""
+    with tempfile.TemporaryDirectory() as folder:
+        with suppress(OSError):
+            os.symlink("target", Path(folder, "link"))
+        return Path(folder, "link").is_symlink()
+
+
+WINDOWS = sys.platform == "win32"
+HAS_SYMLINKS = _can_make_symlinks()
+
+# Marks for a test, for `pytest.param(..., marks=...)` or for `pytestmark`.
+needs_posix = pytest.mark.skipif(WINDOWS, reason="needs POSIX: signals, modes, FIFOs, terminals or a shell")
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, /dev/full or Linux's limits")
+needs_windows = pytest.mark.skipif(not WINDOWS, reason="needs Windows")
+needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+needs_symlinks = pytest.mark.skipif(not HAS_SYMLINKS, reason="needs symbolic links")
+needs_compiled = pytest.mark.skipif(not batlz.COMPILED, reason="needs the compiled build's speed")
+
+
+def needs_programs(*names):
+    return pytest.mark.skipif(not all(map(shutil.which, names)), reason=f"needs {', '.join(names)}")
+
+
+def needs_module(name):
+    """For a module that some systems lack, such as pysam."""
+    return pytest.mark.skipif(find_spec(name) is None, reason=f"needs {name}")
 
 
 def prose(rng, size):
@@ -146,11 +181,11 @@ def replay(phrases):
 
 def code_blocks(page):
     """Return the language and code of each block in a page of the manual."""
-    return re.findall(r"^```(\w*)\n(.*?)^```$", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(r"^```(\w*)\n(.*?)^```$", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
 def printed_by(code):
-    Path("example.py").write_text(code)
+    Path("example.py").write_text(code, "utf-8")
     done = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     return done.stdout.splitlines()
