@@ -4,10 +4,12 @@ from zlib import crc32
 import pytest
 from hypothesis import HealthCheck, settings
 
+import batlz
+
 # The quick profile is seeded. HYPOTHESIS_PROFILE=long searches afresh.
 settings.register_profile(
     "quick",
-    max_examples=60,
+    max_examples=60 if batlz.COMPILED else 10,  # Plain Python is tens of times slower.
     derandomize=True,
     database=None,
     deadline=None,

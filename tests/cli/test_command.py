@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import select
 import signal
 import subprocess
@@ -8,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from support import COMMAND, command, history_text, refusal, store
+from support import COMMAND, command, history_text, needs_linux, needs_posix, refusal, store
 
 import batlz
 from batlz.cli import COMMANDS
@@ -35,7 +34,7 @@ def shown_on(ours, theirs):
 
 
 def on_terminal(*args):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     done = subprocess.run([*COMMAND, *args], stdout=theirs, stderr=subprocess.PIPE, timeout=60)
     return done, shown_on(ours, theirs)
 
@@ -130,6 +129,7 @@ def test_a_closed_pipe_is_quiet():
         assert cat.stderr.read() == b""
 
 
+@needs_linux
 def test_a_full_output_gives_one_line():
     with open("/dev/full", "wb") as full:
         done = subprocess.run(
@@ -138,6 +138,7 @@ def test_a_full_output_gives_one_line():
     assert done.returncode == 1 and done.stderr == b"batlz: No space left on device\n"
 
 
+@needs_posix
 def test_no_binary_goes_to_a_terminal():
     store(b"\0\1\2", "binary.batlz")
     for args in (["convert", "text", "-o", "-"], ["cat", "binary.batlz"]):
@@ -146,9 +147,10 @@ def test_no_binary_goes_to_a_terminal():
     assert on_terminal("cat", "a.batlz", "--length", "3")[1] == DATA[:3]
 
 
+@needs_posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_progress_shows_on_a_terminal_and_an_interrupt_leaves_the_old_file(number):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     args = [*COMMAND, "convert", "-", "-o", "a.batlz", "-f"]
     # A shell's background job ignores SIGINT, and its children would inherit that.
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
@@ -191,6 +193,7 @@ def test_sizes():
             as_size(text)
 
 
+@needs_posix
 def test_closed_standard_streams():
     subprocess.run(
         ["sh", "-c", '"$@" <&- >&- 2>&-', "sh", *COMMAND, "convert", "text"], check=True, timeout=60
@@ -198,7 +201,7 @@ def test_closed_standard_streams():
     assert batlz.open("text.batlz")[:] == DATA
 
 
-@pytest.mark.parametrize("pipe", ["-", "/dev/stdin"])
+@pytest.mark.parametrize("pipe", ["-", pytest.param("/dev/stdin", marks=needs_posix)])
 def test_merge_takes_a_pipe(pipe):
     Path("first.batlz").write_bytes(batlz.compress(b"one "))
     merged = command("merge", "first.batlz", pipe, "-o", "-", stdin=batlz.compress(b"two")).stdout
