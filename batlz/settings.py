@@ -9,6 +9,7 @@ from typing import Any, Final, NamedTuple
 
 from batlz.format.codes.limits import MAX_C
 from batlz.format.container import Summary
+from batlz.levels import LEVELS as LEVELS
 
 PARSERS: Final = ("fast", "greedier", "minmax", "greedy", "batlz1", "batlz2", "lz")
 DEFAULT_C: Final = 32
@@ -34,33 +35,6 @@ class Default(enum.Enum):
 
 
 DEFAULT: Final = Default.DEFAULT
-
-
-class Level(NamedTuple):
-    search: tuple[int, int, int, int, int, int]  # An `Effort` of the `fast` parser.
-    zstd_level: int
-    page_size: int  # Of explicit bytes.
-    dictionary_size: int
-    page_phrases: int
-    coded: bool = False  # Whether phrases are entropy-coded, and not searched in place.
-
-
-# Any change of the search moves the size by a few percent, either way. So that no level is larger than a
-# lower one, the search changes only where the coding does, which gains more than that.
-_QUICK: Final = 2, 2, 4, 64, 150, 3072
-_THOROUGH: Final = 8, 1, 12, 96, 100, 256
-
-LEVELS: Final = {
-    1: Level(_QUICK, 1, 16 << 10, 0, 512),
-    2: Level(_QUICK, 3, 16 << 10, 112 << 10, 512),
-    3: Level(_QUICK, 6, 16 << 10, 112 << 10, 512),
-    4: Level(_QUICK, 7, 32 << 10, 128 << 10, 512),
-    5: Level(_QUICK, 9, 64 << 10, 192 << 10, 512),
-    6: Level(_QUICK, 12, 128 << 10, 256 << 10, 512),
-    7: Level(_THOROUGH, 16, 128 << 10, 256 << 10, 2048, True),
-    8: Level(_THOROUGH, 19, 512 << 10, 256 << 10, 4096, True),
-    9: Level(_THOROUGH, 19, 4 << 20, 256 << 10, 16384, True),
-}
 
 
 class Settings(NamedTuple):

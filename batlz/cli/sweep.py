@@ -16,7 +16,8 @@ from typing import Final
 from batlz.cli import arguments
 from batlz.cli.display import human, progress_bar, write
 from batlz.conversion.inputs.sources import Sources
-from batlz.settings import DEFAULT_LEVEL, DEFAULT_WINDOW, LEVELS, PARSERS
+from batlz.levels import LEVELS
+from batlz.settings import DEFAULT_LEVEL, DEFAULT_WINDOW, PARSERS
 from batlz.support.names import printable
 from batlz.sweep import READ_SIZE, Row, plan, sweep
 from batlz.writing.path_output import open_output

@@ -9,9 +9,9 @@ from batlz.parse.phrases import Phrases
 
 
 class StreamParser(ABC):
-    """Turns text into phrases, a segment at a time. How the text is split into calls changes nothing.
+    """Turns text into phrases, a batch at a time. How the text is split into calls changes nothing.
 
-    Sources count from the start of the whole text. The caller takes each segment before it asks for the next.
+    Sources count from the start of the whole text. The caller takes each batch before it asks for the next.
     """
 
     def __init__(self) -> None:
@@ -22,7 +22,7 @@ class StreamParser(ABC):
         """Only in `fasta` may there be reversed copies."""
         rest = memoryview(data)
         while rest:
-            # A full segment waits for more text, so that the last one is always known to be the last.
+            # A full batch waits for more text, so that the last one is always known to be the last.
             if self._room() == 0:
                 yield self._parse(last=False)
             room = self._room()
@@ -36,11 +36,11 @@ class StreamParser(ABC):
 
     @abstractmethod
     def _room(self) -> int:
-        """Return how many more bytes the current segment takes."""
+        """Return how many more bytes the current batch takes."""
 
     @abstractmethod
     def _take(self, data: memoryview, fasta: bool) -> None: ...
 
     @abstractmethod
     def _parse(self, last: bool) -> Phrases:
-        """Parse the current segment, and start the next."""
+        """Parse the current batch, and start the next."""

@@ -7,6 +7,9 @@ from typing import Final
 from mypy_extensions import i64, u64
 
 ALL_BITS: Final = (1 << 64) - 1
+# The lowest and the highest bit of each byte of a word, for working on eight bytes at once.
+BYTE_ONES: Final = 0x0101_0101_0101_0101
+BYTE_TOPS: Final = 0x8080_8080_8080_8080
 
 # Multiplying by a power of two leaves six different top bits for each power.
 _DE_BRUIJN: Final = 0x0218_A392_CD3D_5DBF

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from batlz.levels import LEVELS
 from batlz.parse.incremental import StreamParser
 from batlz.parse.phrases import ChainLengths, Phrases, Positions
 from batlz.parse.window import Window
@@ -15,7 +16,7 @@ from batlz.resolve.chain_lengths import chain_chunks, chain_type
 from batlz.resolve.resolver import Resolver
 from batlz.resolve.text import CHUNK, Scanner, Text
 from batlz.resolve.walks import copies_in
-from batlz.settings import LEVELS, Settings
+from batlz.settings import Settings
 
 
 def start_parser(
@@ -26,7 +27,6 @@ def start_parser(
 ) -> StreamParser:
     """`read` returns parsed bytes, old or new, once their phrases have been taken."""
     if settings.parser == "fast":
-        from batlz.parse.fast.effort import Effort
         from batlz.parse.fast.streaming import FastParser, OldText
 
         known = None
@@ -34,7 +34,7 @@ def start_parser(
             resolver = old.text.resolver
             copies = partial(_copies, resolver)
             known = OldText(resolver.length, resolver.explicit.span, old.summary.phrases, copies, anchors)
-        return FastParser(settings.c, settings.reach, Effort(*LEVELS[settings.level].search), read, known)
+        return FastParser(settings.c, settings.reach, LEVELS[settings.level], read, known)
 
     from batlz.parse.windowed import WindowedParser
 
@@ -64,7 +64,7 @@ def parse_whole(data: memoryview, settings: Settings) -> Phrases:
     )
     sources[lengths == 0] = 0
     if settings.parser == "fast" and len(parts) > 1:
-        # A run that went on into the next segment became a phrase of its own.
+        # A run that went on into the next batch became a phrase of its own.
         kept = np.flatnonzero(np.r_[True, lengths[1:] > 0])
         sources, lengths, runs = sources[kept], lengths[kept], np.add.reduceat(runs, kept)
     return Phrases(sources, lengths, runs, b"".join(part.literals for part in parts))

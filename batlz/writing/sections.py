@@ -18,9 +18,10 @@ from batlz.format.phrases.phrase_pages import PhraseBuilder
 from batlz.format.tables.metadata import encode_metadata
 from batlz.format.tables.newlines import NewlineBuilder
 from batlz.format.tables.table import MEMBERS, RECORDS, Row, TableBuilder
+from batlz.levels import LEVELS
 from batlz.parse.phrases import Phrases
 from batlz.reading.open_file import OpenFile
-from batlz.settings import LEVELS, Settings
+from batlz.settings import Settings
 from batlz.writing.entries import TakenNames
 from batlz.writing.explicit_builder import ExplicitBuilder
 from batlz.writing.explicit_trials import Packing
@@ -39,15 +40,17 @@ class Sections:
         self.container = ContainerBuilder(write)
         self.trees = trees = {name: self.container.tree(name) for name in SECTIONS}
         level = LEVELS[settings.level]
-        self.packer = packer = Packer(level.zstd_level)
-        self.phrases = PhraseBuilder(trees["phrases.2"], packer if level.coded else None, level.page_phrases)
+        self.packer = packer = Packer(level.zstd)
+        self.phrases = PhraseBuilder(
+            trees["phrases.2"], packer if level.entropy_coded else None, level.phrases
+        )
         packings = [
-            Packing(other.zstd_level, other.page_size, level.dictionary_size)
+            Packing(other.zstd, other.page_kib << 10, level.dictionary_kib << 10)
             for number, other in LEVELS.items()
             if number <= settings.level
         ]
         self.explicit = ExplicitBuilder(
-            trees["explicit"], trees["dictionaries"], packings, level.coded, settings.window // 16
+            trees["explicit"], trees["dictionaries"], packings, level.entropy_coded, settings.window // 16
         )
         self.case = CaseBuilder(trees["case"], packer)
         self.layout = LayoutBuilder(trees["layout"], packer)

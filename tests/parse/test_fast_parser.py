@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from support import check_reads, fasta_text, genomes, history_text, prose, replay, texts
 
 import batlz
+from batlz.levels import LEVELS
 from batlz.parse.fast import streaming
-from batlz.settings import LEVELS, PARSERS
+from batlz.settings import PARSERS
 
 BOUNDS = st.sampled_from([0, 1, 2, 3, 8, 32, 1000, None])
 

@@ -30,7 +30,7 @@ TEXTS = {
 @pytest.fixture
 def small_ring(monkeypatch):
     monkeypatch.setattr(streaming, "_RING", RING)
-    monkeypatch.setattr(streaming, "_SEGMENT", RING // 4)
+    monkeypatch.setattr(streaming, "_BATCH", RING // 4)
 
 
 def distances(blob, start=0):

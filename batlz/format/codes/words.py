@@ -12,10 +12,8 @@ from librt.vecs import vec
 from mypy_extensions import i64, u8, u64
 
 from batlz.errors import CorruptFileError
-from batlz.support.integers import ALL_BITS, bit_length
+from batlz.support.integers import ALL_BITS, BYTE_ONES, BYTE_TOPS, bit_length
 
-_ONES: Final = 0x0101_0101_0101_0101
-_TOPS: Final = 0x8080_8080_8080_8080
 # At 8b + k: where the byte b has its one number k.
 _IN_BYTE: Final = bytes([[*(i for i in range(8) if n >> (3 + i) & 1), *[0] * 8][n & 7] for n in range(2048)])
 
@@ -53,8 +51,8 @@ def select(data: bytes, start: i64, size: i64, rank: i64, flip: u64) -> i64:
         sums = _byte_sums(word)
         total = i64(sums >> 56)
         if rank < total:
-            passed: u64 = ((((u64(rank) * _ONES) | _TOPS) - sums) & _TOPS) >> 7
-            shift: u64 = (((passed * _ONES) & ALL_BITS) >> 56) << 3
+            passed: u64 = ((((u64(rank) * BYTE_ONES) | BYTE_TOPS) - sums) & BYTE_TOPS) >> 7
+            shift: u64 = (((passed * BYTE_ONES) & ALL_BITS) >> 56) << 3
             rank -= i64((((sums << 8) & ALL_BITS) >> shift) & 255)
             bit += i64(shift) + _IN_BYTE[8 * i64((word >> shift) & 255) + rank]
             break
@@ -105,4 +103,4 @@ def _byte_sums(word: u64) -> u64:
     """Byte k of the result counts the ones in bytes 0 to k."""
     word -= (word >> 1) & 0x5555_5555_5555_5555
     word = (word & 0x3333_3333_3333_3333) + ((word >> 2) & 0x3333_3333_3333_3333)
-    return (((word + (word >> 4)) & 0x0F0F_0F0F_0F0F_0F0F) * _ONES) & ALL_BITS
+    return (((word + (word >> 4)) & 0x0F0F_0F0F_0F0F_0F0F) * BYTE_ONES) & ALL_BITS

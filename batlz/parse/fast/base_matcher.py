@@ -12,31 +12,33 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from batlz.parse.fast.chooser import NEW_TEXT, Prices
-from batlz.parse.fast.effort import Effort
+from batlz.levels import Level
+from batlz.parse.fast.costs import NEW_TEXT, Costs
 from batlz.parse.fast.far_index import FarIndex
 from batlz.parse.fast.hashes import BASE_CONTEXT, BASE_RANK_SHIFT, RANKS, base_hash, base_key, rolled
 from batlz.parse.fast.history import History
-from batlz.parse.fast.matcher import DROUGHT, Matcher
+from batlz.parse.fast.matcher import STRETCH, Matcher
 from batlz.parse.fast.successors import Successors
 
-_PRICES: Final = Prices(explicit_byte=2, phrase=10, margin=4, doubled_reach=16, shortest=10, recent_links=8)
-_LONGEST_INDEL: Final = 12
-_INDEL_GAP: Final = 16  # Indels are tried this far after the last copy.
-# After this many new bases, the text is one large genome, and a table cannot hold it densely.
+# In bases.
+_LONGEST_INDEL: Final = 12  # Longer insertions and deletions are rare, and contexts find them.
+_INDEL_GAP: Final = 16  # Indels are tried this far after the last copy, if no substitution explains its end.
+_BASES_STRETCH: Final = 256  # Sampled at a time, so that their slots are fetched together.
+# A table cannot hold a large genome densely. So sampling halves after each so many new bases, down to one
+# context in 2^8.
 _LARGE_GENOME: Final = 1 << 25
 _SPARSE_RARITY: Final = 8
-_STRETCH: Final = 256
 
 
 @final
 class BaseMatcher(Matcher):
-    def __init__(self, history: History, far: FarIndex, successors: Successors, effort: Effort) -> None:
-        effort = effort._replace(shortest_alone=2 * BASE_CONTEXT)
-        super().__init__(history, far, successors, effort, _PRICES, BASE_CONTEXT)
+    def __init__(self, history: History, far: FarIndex, successors: Successors, level: Level) -> None:
+        super().__init__(history, far, successors, level, Costs(level, True), BASE_CONTEXT)
         self.may_reverse = False
         self._new_bases: i64 = 0
-        self._samples = vec[i64]([0] * (3 * _STRETCH))  # The position of each, and its bases on both strands.
+        self._samples = vec[i64](
+            [0] * (3 * _BASES_STRETCH)
+        )  # The position of each, and its bases on both strands.
         self._fetched: i64 = 0
 
     def scan(self, position: i64, end: i64) -> i64:
@@ -55,7 +57,7 @@ class BaseMatcher(Matcher):
         while position < stop:
             gap = position - reached
             limit = _hash_limit(self.rarity if gap < NEW_TEXT else self._run_rarity(position - first))
-            pause = position + min(_STRETCH, _INDEL_GAP - gap if gap < _INDEL_GAP else gap)
+            pause = position + min(_BASES_STRETCH, _INDEL_GAP - gap if gap < _INDEL_GAP else gap)
             count: i64 = 0
             for place in range(position, min(stop, pause)):
                 forward, backward = rolled(forward, backward, ring[place - shift + BASE_CONTEXT - 1])
@@ -71,7 +73,7 @@ class BaseMatcher(Matcher):
                 self._offer_context(sampled - 1, samples[index + 1], samples[index + 2])
                 stop = self.limit(last)
             position = max(sampled, min(position, stop))
-            if position >= sampled + DROUGHT:
+            if position >= sampled + STRETCH:
                 sampled = position
                 self.offer_period(position)
             if position == reached + _INDEL_GAP and chooser.best_start < 0:

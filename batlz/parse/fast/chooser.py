@@ -1,8 +1,7 @@
-"""Weighs the candidates that a matcher offers, and keeps the copies of one segment.
+"""Weighs the candidates that a matcher offers, and keeps the copies of one batch.
 
-Each candidate is extended both ways, and may swallow copies chosen before it, so a late find corrects an
-early guess. The one that gets farthest for its cost in bits wins the round. A copy whose source is far from
-those of the latest copies makes a reader touch another page, and must be long enough to be worth that.
+A *round* chooses one copy. Each candidate is extended both ways, and may replace copies chosen before it, so
+a late find corrects an early guess. `costs` says which candidates qualify, and which of those wins.
 
 Time is linear in the text: a round compares a bounded number of candidates, and going backward and reading
 far text are paid for by the progress made.
@@ -10,74 +9,65 @@ far text are paid for by the progress made.
 
 # compiled: fast
 
-from typing import Final, NamedTuple, final
+from typing import Final, final
 
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from batlz.parse.fast.compare import move_to_front
+from batlz.parse.fast.costs import (
+    GAP_IN_A_ROW,
+    LONGER_THAN_CHANCE,
+    MATCHES_IN_A_ROW,
+    NEW_TEXT,
+    SHORT_COPY,
+    Costs,
+    needs_new_page,
+)
 from batlz.parse.fast.history import History
-from batlz.support.integers import bit_length, log2_sixteenths
-
-NEW_TEXT: Final = 48  # A longer run is new text, not an edit.
 
 _NO_SCORE: Final = -(1 << 40)
-_TRIED: Final = 16
-_HINTS: Final = 256
-_NO_CHANCE: Final = 20  # A shorter match may be chance.
-_STREAK: Final = 4
-_SAME_PAGE: Final = 8192
-_LONGEST_SHORT: Final = 1024
-_LEAST_ADDED: Final = -96  # Caps the credit for swallowed copies, so that a far longer copy still wins.
-# Bytes of progress that pay for reading a far block on the chance of a match.
-_TEXT_FOR_LOAD: Final = 1 << 14
-_MOST_LOAD_CREDIT: Final = 1 << 24
+# Slots in two small tables, which only save work: a link that is pushed out of one is compared again.
+_COMPARED_SLOTS: Final = 16
+_SIGHTING_SLOTS: Final = 256
+_ROUNDS: Final = 64  # Rounds are numbered modulo this.
+_MOST_UNCOVERED: Final = 24  # Bytes that replacing a copy may leave explicit. More cost more than its phrase.
+_SUBSTITUTION: Final = 4  # Matching bytes that one changed byte inside a copy takes away from its worth.
 
-
-class Prices(NamedTuple):
-    """Estimates, in bits."""
-
-    explicit_byte: int
-    phrase: int  # Without its link.
-    margin: int  # What a copy must save.
-    doubled_reach: int  # What getting twice as far is worth.
-    shortest: int  # In bytes.
-    recent_links: int
+# Two budgets keep the time linear. Each grows with the progress, up to a cap, and is in bytes of text.
+_LOAD_COST: Final = 1 << 14  # Of reading a far block back in vain, which takes as long as parsing this much.
+_MOST_LOAD_BUDGET: Final = 1 << 24
+_MOST_BACKWARD_BUDGET: Final = 1 << 26
 
 
 @final
 class Chooser:
     """Copy i fills starts[i]..ends[i]-1 under links[i], for 0 < i < count. Entry 0 is empty, at the start."""
 
-    def __init__(self, history: History, prices: Prices, shortest_alone: i64) -> None:
+    def __init__(self, history: History, costs: Costs) -> None:
         self.starts = vec[i64]([0])
         self.ends = vec[i64]([0])
         self.links = vec[i64]([0])
         self.count: i64 = 1
         self.reached: i64 = 0
-        self.recent = vec[i64]([0] * prices.recent_links)
+        self.recent = vec[i64]([0] * costs.recent_links)
         self.best_start: i64 = -1  # Until the round has a candidate.
-        self.passed_end: i64 = 0
-        self.shortest: i64 = prices.shortest
-        self.worthwhile: i64 = 0  # The bytes that a copy with a new link must have.
-        self.page_price: i64 = 0  # The bytes that a copy from another page must have.
-        # The bytes in such copies that were short.
+        self.costs = costs
+        # The bytes in short matches from other pages that became copies, and that were refused.
         self.short_taken: i64 = 0
-        self.short_passed: i64 = 0
+        self.short_refused: i64 = 0
+        self.refused_end: i64 = 0  # Of the last that was refused.
         self._history = history
-        self._costs = vec[i64]([0])  # Bits for everything up to the end of each copy.
-        self._byte_bits: i64 = prices.explicit_byte
-        self._phrase_bits: i64 = prices.phrase
-        self._margin: i64 = prices.margin
-        self._doubled_reach: i64 = prices.doubled_reach
-        self._shortest_alone = shortest_alone
+        self._bits = vec[i64]([0])  # Bits for everything up to the end of each copy.
         # The link and round of candidates that were compared, and where each match ended.
-        self._tried = vec[i64]([0] * (2 * _TRIED))
-        self._hints = vec[i64]([0] * (2 * _HINTS))  # Links to far text, and where each was first offered.
+        self._compared = vec[i64]([0] * (2 * _COMPARED_SLOTS))
+        self._sightings = vec[i64](
+            [0] * (2 * _SIGHTING_SLOTS)
+        )  # Links to far text, and where each was first seen.
         self._round: i64 = 0
-        self._credit: i64 = 0  # Bytes that may still be compared backward.
-        self._load_credit: i64 = _MOST_LOAD_CREDIT
-        self._streak: i64 = 0
+        self._backward_budget: i64 = 0
+        self._load_budget: i64 = _MOST_LOAD_BUDGET
+        self._in_a_row: i64 = 0
         self._best_score: i64 = _NO_SCORE
         self._best_end: i64 = 0
         self._best_link: i64 = 0
@@ -87,9 +77,9 @@ class Chooser:
 
     def begin(self, start: i64) -> None:
         self.count = 1
-        self.starts[0] = self.ends[0] = self.reached = self.passed_end = start
-        self.short_taken = self.short_passed = 0
-        self._load_credit = min(_MOST_LOAD_CREDIT, self._load_credit + self._history.end - start)
+        self.starts[0] = self.ends[0] = self.reached = self.refused_end = start
+        self.short_taken = self.short_refused = 0
+        self._load_budget = min(_MOST_LOAD_BUDGET, self._load_budget + self._history.end - start)
         self._next_round()
 
     def offer(self, position: i64, link: i64) -> None:
@@ -106,28 +96,28 @@ class Chooser:
         if history.allows(position, link):
             if history.at_hand(position - link if link > 0 else -link - position):
                 self._consider(position, link)
-            elif self._load_credit > 0:
+            elif self._load_budget > 0:
                 score = self._best_score
                 self._consider(position, link)
                 if self._best_score == score:
-                    self._load_credit -= _TEXT_FOR_LOAD
+                    self._load_budget -= _LOAD_COST
 
-    def offer_hinted(self, position: i64, link: i64) -> None:
-        """Consider a candidate, and read its source back if it was hinted at once before."""
+    def offer_if_seen_again(self, position: i64, link: i64) -> None:
+        """Consider a candidate. Read its source back only if the link came up a fair way before, too."""
         history = self._history
         if history.allows(position, link):
-            slot = 2 * ((link ^ (link >> 8)) & (_HINTS - 1))
+            slot = 2 * ((link ^ (link >> 8)) & (_SIGHTING_SLOTS - 1))
             if history.at_hand(position - link):
                 self._consider(position, link)
-            elif self._hints[slot] != link:
-                self._hints[slot], self._hints[slot + 1] = link, position
-            elif position - self._hints[slot + 1] >= self.page_price >> 2:
+            elif self._sightings[slot] != link:
+                self._sightings[slot], self._sightings[slot + 1] = link, position
+            elif position - self._sightings[slot + 1] >= self.costs.for_new_page >> 2:
                 self.offer_far(position, link)
 
     def offer_resumed(self, link: i64, position: i64, last: i64) -> None:
         """Consider a link where it first matches again, up to `last`."""
         # A match that is long enough covers a whole word at one of these steps.
-        step = self.shortest - 7
+        step = self.costs.shortest - 7
         last = min(last + step - 1, self._history.end - 8)
         position += step - 1
         while link and position <= last:
@@ -146,67 +136,67 @@ class Chooser:
             self.starts = append(self.starts, 0)
             self.ends = append(self.ends, 0)
             self.links = append(self.links, 0)
-            self._costs = append(self._costs, 0)
+            self._bits = append(self._bits, 0)
         self.starts[index] = self.best_start
         self.ends[index] = self._best_end
         self.links[index] = self._best_link
-        self._costs[index] = self._best_cost
+        self._bits[index] = self._best_cost
         self.count = index + 1
         move_to_front(self.recent, self._best_link)
         if self._best_is_short:
             self.short_taken += self._best_end - max(self.reached, self.best_start)
-        self._credit = min(self._credit + 8 * (self._best_end - self.reached) + 256, 1 << 26)
+        self._backward_budget = min(
+            self._backward_budget + 8 * (self._best_end - self.reached) + 256, _MOST_BACKWARD_BUDGET
+        )
         self.reached = self._best_end
         self._next_round()
 
     def _next_round(self) -> None:
-        self._round = (self._round + 1) & 63
+        self._round = (self._round + 1) & (_ROUNDS - 1)
         self._best_score = _NO_SCORE
         self.best_start = -1
 
     def _consider(self, position: i64, link: i64) -> i64:
         """Return where the match ends."""
-        history, tried, reached = self._history, self._tried, self.reached
-        slot = 2 * ((link ^ (link >> 4)) & (_TRIED - 1))
-        if tried[slot] == 64 * link + self._round and position < tried[slot + 1]:
-            return tried[slot + 1]
+        history, costs, compared, reached = self._history, self.costs, self._compared, self.reached
+        slot = 2 * ((link ^ (link >> 4)) & (_COMPARED_SLOTS - 1))
+        if compared[slot] == _ROUNDS * link + self._round and position < compared[slot + 1]:
+            return compared[slot + 1]
         end = history.ahead(position, link, history.end)
-        tried[slot], tried[slot + 1] = 64 * link + self._round, end
+        compared[slot], compared[slot + 1] = _ROUNDS * link + self._round, end
         if end <= reached or end == position:
             return end
-        start = history.behind(position, link, max(self.ends[0], reached - self._credit))
+        start = history.behind(position, link, max(self.ends[0], reached - self._backward_budget))
         if start < reached:
-            self._credit -= reached - start
-        if end - start < self.shortest:
+            self._backward_budget -= reached - start
+        if end - start < costs.shortest:
             return end
 
         change = self._change(link)
-        dear = change > _SAME_PAGE or 0 < link < _SAME_PAGE
-        needed = self.page_price if dear else self.page_price >> 4
-        if change and end - start < self.worthwhile:
+        if change and end - start < costs.for_new_link:
             return end
-        if start - reached > NEW_TEXT and link != self.recent[0]:
-            needed = max(needed, self._shortest_alone)
+        new_page = needs_new_page(link, change)
+        needed = costs.needed_length(new_page, start - reached > NEW_TEXT and link != self.recent[0])
         gained = end - start
         if gained < needed:
-            gained += self._going_on(end, link, needed - gained)
-            if gained < needed and self._pass_over(start, end):
+            gained += self._matches_beyond(end, link, needed - gained)
+            if gained < needed and self._refuses(start, end):
                 return end
 
         # Keep every copy so far, or drop the last ones and store what they leave uncovered.
         kept = self.count - 1
-        before = self._costs[kept]
-        cost = before + self._byte_bits * max(0, start - reached)
+        before = self._bits[kept]
+        cost = before + costs.explicit_bits * max(0, start - reached)
         best_kept, kept_end = kept, reached
-        while kept > 0 and start - self.starts[kept] < 24 and start < self.ends[kept]:
+        while kept > 0 and start - self.starts[kept] < _MOST_UNCOVERED and start < self.ends[kept]:
             kept -= 1
-            dropped = self._costs[kept] + self._byte_bits * max(0, start - self.ends[kept])
+            dropped = self._bits[kept] + costs.explicit_bits * max(0, start - self.ends[kept])
             if dropped <= cost:
                 cost, best_kept, kept_end = dropped, kept, self.ends[kept]
-        cost += self._phrase_bits + bit_length(min(max(link, -link), 8 * change))
-        if cost - before + self._margin > self._byte_bits * (start + gained - reached):
+        cost += costs.copy_bits(link, change)
+        if not costs.saves(cost - before, start + gained - reached):
             return end
-        score = self._doubled_reach * log2_sixteenths(end - reached) - 16 * max(cost - before, _LEAST_ADDED)
+        score = costs.score(cost - before, end - reached)
         if score > self._best_score:
             self._best_score = score
             self.best_start = max(start, kept_end)
@@ -214,7 +204,7 @@ class Chooser:
             self._best_link = link
             self._best_kept = best_kept
             self._best_cost = cost
-            self._best_is_short = dear and end - start < _LONGEST_SHORT
+            self._best_is_short = new_page and end - start < SHORT_COPY
         return end
 
     def _change(self, link: i64) -> i64:
@@ -224,7 +214,7 @@ class Chooser:
             nearest = min(nearest, max(link - recent, recent - link))
         return nearest
 
-    def _going_on(self, end: i64, link: i64, wanted: i64) -> i64:
+    def _matches_beyond(self, end: i64, link: i64, wanted: i64) -> i64:
         """Return how many more bytes match after substitutions, as they do in related genomes."""
         history = self._history
         found: i64 = 0
@@ -233,15 +223,15 @@ class Chooser:
             if position < 0:
                 break
             end = history.ahead(position, link, min(history.end, position + wanted))
-            found += end - position - 4
+            found += end - position - _SUBSTITUTION
         return found
 
-    def _pass_over(self, start: i64, end: i64) -> bool:
-        """Leave a short match in new text to zstd, unless the text turns out to be made of such matches."""
-        if end - start < _NO_CHANCE:
+    def _refuses(self, start: i64, end: i64) -> bool:
+        """Tell whether a match that is too short is left to zstd. It is not in text made of such matches."""
+        if end - start < LONGER_THAN_CHANCE:
             return True
-        if end > self.passed_end + 16:
-            self._streak = self._streak + 1 if start <= self.passed_end + 16 else i64(0)
-            self.short_passed += end - max(start, max(self.passed_end, self.reached))
-            self.passed_end = end
-        return self._streak < _STREAK or end - start < self.page_price
+        if end > self.refused_end + GAP_IN_A_ROW:
+            self._in_a_row = self._in_a_row + 1 if start <= self.refused_end + GAP_IN_A_ROW else i64(0)
+            self.short_refused += end - max(start, max(self.refused_end, self.reached))
+            self.refused_end = end
+        return self._in_a_row < MATCHES_IN_A_ROW or end - start < self.costs.for_new_page

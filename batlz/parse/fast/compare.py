@@ -11,7 +11,7 @@ from mypy_extensions import i64
 from batlz.support.integers import lowest_one
 from batlz.support.strands import COMPLEMENTS
 
-_LONG: Final = 2048
+_LONG: Final = 2048  # Bytes. From here on, making slices for memcmp pays.
 
 
 def same_after(text: bytes, index: i64, other: bytes, place: i64, most: i64) -> i64:

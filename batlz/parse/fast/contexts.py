@@ -14,9 +14,9 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-_POSITION_BITS: Final = 36
+_POSITION_BITS: Final = 36  # 64 GiB. An older slot is long overwritten.
 _POSITION_MASK: Final = (1 << 36) - 1
-_TAG_BITS: Final = 27
+_TAG_BITS: Final = 27  # The rest of a positive 64-bit number.
 
 
 @final

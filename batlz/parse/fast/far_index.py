@@ -12,20 +12,23 @@ from typing import Any, Final, final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
+from batlz.parse.fast.bounded_phrases import BoundedPhrases
 from batlz.parse.fast.hashes import CONTEXT, first_anchor
 from batlz.parse.fast.history import History
-from batlz.parse.fast.parsed import Parsed
 from batlz.support.strands import is_bases
 
-# In explicit bytes.
+# A range's *weight* is its explicit bytes, plus this many for each phrase, since edits need anchors too.
+_PHRASE_WEIGHT: Final = 16
+# The weight from one anchor to the next. An anchor takes 6 bytes, so that is about 1% of the file or less.
 _SPACING: Final = 2048
 _BASES_SPACING: Final = 8192
-_PHRASE: Final = 16
+_THINNING_BITS: Final = 22  # The spacing grows by its first size for every 2^22 anchors, to spare memory.
 
-_THINNING_BITS: Final = 22  # The spacing grows by its first size for every 2^22 anchors.
-_MOST_DERIVED: Final = 1 << 16
-_DERIVING_READ: Final = 640
-_INDEX_MASK: Final = (1 << 31) - 1
+# For a stored text without anchors.
+_MOST_DERIVED: Final = 1 << 16  # Each takes a read, so this many take about a second.
+_DERIVING_READ: Final = 640  # Bytes. One context in 256 may be an anchor, so nine reads in ten have one.
+
+_INDEX_MASK: Final = (1 << 31) - 1  # The bits of a slot that are not its key.
 
 
 @final
@@ -36,65 +39,65 @@ class FarIndex:
         self.anchors = vec[i64]()
         self._slots = vec[i64]([0] * 64)
         self._count: i64 = 0
-        self._credit: i64 = 0
+        self._weight_since: i64 = 0  # Since the last anchor.
 
     def find(self, key: i64) -> i64:
         """Return the position of the latest anchor with this key, or -1."""
         slot = self._slots[self._place(key)]
         return self.anchors[2 * (slot & _INDEX_MASK) - 2] if slot else i64(-1)
 
-    def add_segment(self, history: History, parsed: Parsed, start: i64, bases: bool) -> None:
+    def add_batch(self, history: History, phrases: BoundedPhrases, start: i64, bases: bool) -> None:
         """Enter anchors in the runs of the text from `start` on, and across their edges."""
         spacing = (_BASES_SPACING if bases else _SPACING) * (1 + (len(self.anchors) >> (_THINNING_BITS + 1)))
-        ring, shift, credit = history.ring, history.shift, self._credit
-        for phrase in range(parsed.find(start), parsed.count):
-            position, end = max(start, parsed.end(phrase)), min(history.end, parsed.start(phrase + 1))
-            credit += _PHRASE
-            while credit + end - position >= spacing:
-                position += max(0, spacing - credit)
+        ring, shift, weight_since = history.ring, history.shift, self._weight_since
+        for phrase in range(phrases.find(start), phrases.count):
+            position, end = max(start, phrases.end(phrase)), min(history.end, phrases.start(phrase + 1))
+            weight_since += _PHRASE_WEIGHT
+            while weight_since + end - position >= spacing:
+                position += max(0, spacing - weight_since)
                 first = max(start, position - CONTEXT + 1)
                 index, key = first_anchor(ring, first - shift, end - shift, history.end - shift, bases)
                 if index < 0:
-                    credit = spacing
+                    weight_since = spacing
                     break
                 self._add(index + shift, key)
-                credit = 0
-            credit += end - position
-        self._credit = credit
+                weight_since = 0
+            weight_since += end - position
+        self._weight_since = weight_since
 
     def keep_stored(self, stored: Iterable[Any]) -> None:
         """Pass on the anchors of a stored text that nothing will be copied from."""
         self.anchors = vec[i64](stored)
 
-    def add_stored(self, stored: Iterable[Any], history: History, parsed: Parsed, end: i64) -> None:
+    def add_stored(self, stored: Iterable[Any], history: History, phrases: BoundedPhrases, end: i64) -> None:
         """Enter the anchors of a stored text. Where it has none, as small and older files, derive some."""
         anchors = append(vec[i64](stored), end)
         previous: i64 = 0
-        weight = _weight(parsed, history.floor, end)
+        weight = _weight(phrases, history.floor, end)
         for index in range(0, len(anchors), 2):
             position = anchors[index]
             previous = max(previous, history.floor)
-            if len(anchors) == 1 or _weight(parsed, previous, position) > 16 * _BASES_SPACING:
-                self._derive(history, parsed, previous, position, max(_SPACING, weight // _MOST_DERIVED))
+            if len(anchors) == 1 or _weight(phrases, previous, position) > 16 * _BASES_SPACING:
+                self._derive(history, phrases, previous, position, max(_SPACING, weight // _MOST_DERIVED))
             if index + 1 < len(anchors):
                 self._add(position, anchors[index + 1])
             previous = position
 
-    def _derive(self, history: History, parsed: Parsed, start: i64, end: i64, spacing: i64) -> None:
-        credit: i64 = 0
-        for phrase in range(parsed.find(start), parsed.find(end) + 1):
-            position, stop = max(start, parsed.end(phrase)), min(end, parsed.start(phrase + 1))
-            credit += _weight_of_copy(parsed, phrase)
-            while position <= stop and credit + stop - position >= spacing:
-                position += max(0, spacing - credit)
+    def _derive(self, history: History, phrases: BoundedPhrases, start: i64, end: i64, spacing: i64) -> None:
+        weight_since: i64 = 0
+        for phrase in range(phrases.find(start), phrases.find(end) + 1):
+            position, stop = max(start, phrases.end(phrase)), min(end, phrases.start(phrase + 1))
+            weight_since += _weight_of_copy(phrases, phrase)
+            while position <= stop and weight_since + stop - position >= spacing:
+                position += max(0, spacing - weight_since)
                 first = max(start, position - CONTEXT + 1)
                 text = history.read(first, min(end, first + _DERIVING_READ))
                 bases = is_bases(text)
                 index, key = first_anchor(text, 0, len(text), len(text), bases)
                 if index >= 0:
                     self._add(first + index, key)
-                credit = min(0, spacing - _BASES_SPACING) if bases else 0
-            credit += max(0, stop - position)
+                weight_since = min(0, spacing - _BASES_SPACING) if bases else 0
+            weight_since += max(0, stop - position)
 
     def _add(self, position: i64, key: i64) -> None:
         self.anchors = append(append(self.anchors, position), key)
@@ -114,15 +117,17 @@ class FarIndex:
         return place
 
 
-def _weight(parsed: Parsed, start: i64, end: i64) -> i64:
+def _weight(phrases: BoundedPhrases, start: i64, end: i64) -> i64:
     """Return about how many explicit bytes would cost as much as a range does."""
     weight: i64 = 0
-    for phrase in range(parsed.find(start), parsed.find(max(start, end)) + 1):
-        run = min(end, parsed.start(phrase + 1)) - max(start, parsed.end(phrase))
-        weight += max(0, run) + (_weight_of_copy(parsed, phrase) if parsed.start(phrase) >= start else i64(0))
+    for phrase in range(phrases.find(start), phrases.find(max(start, end)) + 1):
+        run = min(end, phrases.start(phrase + 1)) - max(start, phrases.end(phrase))
+        weight += max(0, run) + (
+            _weight_of_copy(phrases, phrase) if phrases.start(phrase) >= start else i64(0)
+        )
     return weight
 
 
-def _weight_of_copy(parsed: Parsed, phrase: i64) -> i64:
-    """One without a link stands for many."""
-    return i64(_PHRASE) if parsed.link(phrase) else (parsed.end(phrase) - parsed.start(phrase)) // 4
+def _weight_of_copy(phrases: BoundedPhrases, phrase: i64) -> i64:
+    """A span stands for many short copies, and counts as if a quarter of it were explicit."""
+    return i64(_PHRASE_WEIGHT) if phrases.link(phrase) else (phrases.end(phrase) - phrases.start(phrase)) // 4

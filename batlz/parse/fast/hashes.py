@@ -13,22 +13,22 @@ from librt.strings import read_u64_le
 from librt.vecs import vec
 from mypy_extensions import i64, u64
 
-from batlz.support.integers import ALL_BITS
+from batlz.support.integers import ALL_BITS, BYTE_ONES, BYTE_TOPS
 
+# The bytes in a context. Each is about the shortest that rarely repeats by chance in its kind of text.
 CONTEXT: Final = 16
 LONG_CONTEXT: Final = 64
 BASE_CONTEXT: Final = 20
 RANKS: Final = 256  # Only rank 0 can be an anchor.
-BASE_RANK_SHIFT: Final = 27
+BASE_RANK_SHIFT: Final = 27  # The bits of a `base_hash` below its rank.
 
-_BASE_MASK: Final = (1 << 40) - 1
+_BASE_MASK: Final = (1 << 40) - 1  # Two bits for each base of a context.
+# Odd multipliers that mix well. The specification gives them, under "anchors".
 _FIRST: Final = 0x1E37_79B9_7F4A_7C15
 _SECOND: Final = 0x3F58_476D_1CE4_E5B9
 _RANKING: Final = 0x61C8_8646_80B5_83EB
-_ONES: Final = 0x0101_0101_0101_0101
-_TOPS: Final = 0x8080_8080_8080_8080
 _TOP_BYTE: Final = 0xFF00_0000_0000_0000
-_PLACES: Final = 0x0001_0203_0405_0607
+_PLACES: Final = 0x0001_0203_0405_0607  # Times a word whose only 1 starts byte k, its top byte is k.
 
 
 def sample(text: bytes, index: i64, end: i64, ranks: i64, found: vec[i64]) -> i64:
@@ -40,7 +40,7 @@ def sample(text: bytes, index: i64, end: i64, ranks: i64, found: vec[i64]) -> i6
     """
     if index >= end:
         return 0
-    limits: u64 = u64(ranks) * _ONES
+    limits: u64 = u64(ranks) * BYTE_ONES
     total: u64 = _summed(_summed(0, read_u64_le(text, index)), read_u64_le(text, index + 8))
     count: i64 = 0
     while index < end:
@@ -50,7 +50,7 @@ def sample(text: bytes, index: i64, end: i64, ranks: i64, found: vec[i64]) -> i6
             eight = (eight >> 8) | (((total + 1) * _RANKING) & _TOP_BYTE)
             total = ((total << 4) + (word & 255)) & ALL_BITS
             word >>= 8
-        low: u64 = ((((eight | _TOPS) - limits) | eight) & _TOPS) ^ _TOPS
+        low: u64 = ((((eight | BYTE_TOPS) - limits) | eight) & BYTE_TOPS) ^ BYTE_TOPS
         while low:
             rest: u64 = low & (low - 1)
             step: u64 = ((((low ^ rest) >> 7) * _PLACES) & ALL_BITS) >> 56

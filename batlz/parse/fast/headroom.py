@@ -2,7 +2,7 @@
 
 A copy that cannot be made is replaced by pieces of its source's sources. A lower limit on their chains
 takes more pieces, but leaves more headroom: that many later versions can each be one copy of the last.
-The choice minimises pieces / headroom^2.5. On a version history this goes back to the previous such cut,
+The choice has the least `cut_cost`. On a version history this goes back to the previous such cut,
 and to the one before it as headroom runs out, so each edit is paid for a few times, not once a version.
 
 Pieces are counted level by level from c down, until no lower limit can win.
@@ -15,11 +15,11 @@ from typing import Final, final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from batlz.parse.fast.parsed import Parsed
-from batlz.support.integers import log2_sixteenths
+from batlz.parse.fast.bounded_phrases import BoundedPhrases
+from batlz.parse.fast.costs import cut_cost
 from batlz.support.links import source_of
 
-_SHORT: Final = 16  # Fewer bytes cost about one piece, whatever is done with them.
+_SHORT: Final = 16  # Bytes. Fewer cost about one piece, whatever is done with them.
 
 
 @final
@@ -32,14 +32,16 @@ class Headroom:
         self._entries = vec[i64]([0])
         self._used: i64 = 0
 
-    def choose_limit(self, parsed: Parsed, floor: i64, source: i64, length: i64, highest: i64) -> i64:
+    def choose_limit(
+        self, phrases: BoundedPhrases, floor: i64, source: i64, length: i64, highest: i64
+    ) -> i64:
         """Return the limit, at most `highest`, for the pieces of a copy. None may start before `floor`."""
         bound = self._bound
         for depth in range(bound + 1):
             self._cuts[depth] = 0
             self._heads[depth] = 0
         self._used = 1
-        self._open(parsed, floor, source, source + length)
+        self._open(phrases, floor, source, source + length)
         best = highest
         best_score: i64 = 1 << 40
         pieces: i64 = 1
@@ -47,25 +49,24 @@ class Headroom:
             entry = self._heads[limit]
             while entry:
                 start = self._entries[entry]
-                self._open(parsed, floor, start, start + self._entries[entry + 1])
+                self._open(phrases, floor, start, start + self._entries[entry + 1])
                 entry = self._entries[entry + 2]
             pieces += self._cuts[limit]
-            cost = 2 * log2_sixteenths(pieces)
-            score = cost - 5 * log2_sixteenths(bound - limit + 1)
+            score = cut_cost(pieces, bound - limit + 1)
             if limit <= highest and score < best_score:
                 best, best_score = limit, score
-            if cost - 5 * log2_sixteenths(bound) >= best_score:
+            if cut_cost(pieces, bound) >= best_score:
                 break
         return best
 
-    def _open(self, parsed: Parsed, floor: i64, position: i64, end: i64) -> None:
+    def _open(self, phrases: BoundedPhrases, floor: i64, position: i64, end: i64) -> None:
         """Count the cuts between the phrases of a range, and queue the source of each."""
-        phrase = parsed.find(position)
+        phrase = phrases.find(position)
         previous: i64 = -1
         while position < end:
-            if position < parsed.end(phrase):
-                start, link, stop = parsed.start(phrase), parsed.link(phrase), min(end, parsed.end(phrase))
-                depth = parsed.depth(phrase)
+            if position < phrases.end(phrase):
+                start, link, stop = phrases.start(phrase), phrases.link(phrase), min(end, phrases.end(phrase))
+                depth = phrases.depth(phrase)
                 if previous >= 0:
                     self._cuts[max(previous, depth)] += 1
                 previous = depth
@@ -76,7 +77,7 @@ class Headroom:
                     self._queue(depth, source, min(stop - position, start - source))
                 position = stop
             phrase += 1
-            stop = min(end, parsed.start(phrase))
+            stop = min(end, phrases.start(phrase))
             if stop - position >= _SHORT:
                 if previous > 0:
                     self._cuts[previous] += 1

@@ -16,17 +16,17 @@ from mypy_extensions import i64
 
 from batlz.parse.fast.compare import mirrored, same_after, same_before
 
-BLOCK_BITS: Final = 15
+BLOCK_BITS: Final = 15  # Blocks of 32 KiB: a read back unpacks two pages or so anyway.
 
-_BLOCKS: Final = 2048
-_MOST_TOGETHER: Final = 32
+_BLOCKS: Final = 2048  # In the cache, which so takes 64 MiB.
+_MOST_TOGETHER: Final = 32  # Blocks read ahead at once: a longer read is no quicker for each byte.
 
 Read = Callable[[int, int], bytes]
 
 
 @final
 class History:
-    """Position p of the segment being parsed is at ring[p - shift]. No segment wraps round.
+    """Position p of the batch being parsed is at ring[p - shift]. No batch wraps round.
 
     Compiled code indexes only `bytes` at full speed. A BytesIO lends its buffer as `bytes`, and can be
     written in place again once that loan is dropped.

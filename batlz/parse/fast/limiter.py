@@ -1,8 +1,8 @@
-"""The second stage of the `fast` parser: keep every chain within c, and spend depth sparingly.
+"""The second stage of the `fast` parser: spend depth sparingly, so that copies fit within c.
 
-Three rules do it. A copy takes the oldest source that it can have whole. The depth it may use grows
-with the logarithm of its length, because a deep short copy would later cut every long one that covers
-it. And a copy that is still too deep is cut into pieces of its source's sources (see `headroom`).
+Three rules do it. A copy takes the oldest source that it can have whole. The depth it may use grows with
+its length (see `costs`). And a copy that is still too deep is cut into pieces of its source's sources (see
+`headroom`).
 
 A copy costs O(c) searches, and so does each piece. None of this reads far text.
 """
@@ -14,69 +14,59 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
+from batlz.parse.fast.bounded_phrases import BoundedPhrases
 from batlz.parse.fast.chooser import Chooser
 from batlz.parse.fast.compare import move_to_front
+from batlz.parse.fast.costs import HOPS_FOR_RECENT_LINK, SHORTEST_COPY, depth_limit, worth_repeating
 from batlz.parse.fast.headroom import Headroom
 from batlz.parse.fast.history import History
-from batlz.parse.fast.parsed import Parsed
-from batlz.support.integers import log2_sixteenths
 from batlz.support.links import source_of
 
-_SHORTEST: Final = 10
-_RECENT: Final = 4
-_HOPS_FOR_RECENT: Final = 4
-# A copy may use none of c at 2^3 bytes and all of it at 2^13, but always two hops.
-_SHALLOW_BITS: Final = 3
-_DEEP_BITS: Final = 13
-_LEAST_LIMIT: Final = 2
+_RECENT_LINKS: Final = 4  # Each is tried for every piece.
+_FEWEST_PERIODS: Final = 4  # After a piece, so many more of it make the text periodic.
+_LEAST_PERIODIC: Final = 32  # Bytes beyond two periods, for a source to show that the text is periodic.
+_FIRST_STEP: Final = 64  # Bytes compared at first: most pieces end sooner.
 
 
 @final
 class Limiter:
-    """Adds a chooser's copies to `parsed`, whole or in pieces, with no chain longer than `bound` (1 up)."""
+    """Offers a chooser's copies to `phrases`, whole or in pieces. It only chooses; `phrases` keeps the bound.
 
-    def __init__(self, bound: i64, history: History, parsed: Parsed) -> None:
-        self.parsed = parsed
-        self._bound = bound
+    A piece lies inside its copy, and its bytes are known or compared to be those of its source.
+    """
+
+    def __init__(self, history: History, phrases: BoundedPhrases) -> None:
+        self.phrases = phrases
         self._history = history
-        self._headroom = Headroom(bound)
-        self._first: i64 = 0  # The first phrase of the segment.
-        self._recent = vec[i64]([0] * _RECENT)
+        self._headroom = Headroom(phrases.bound)
+        self._recent = vec[i64]([0] * _RECENT_LINKS)
         self._best_end: i64 = 0
         self._best_link: i64 = 0
-        self._best_depth: i64 = 0
 
     def place(self, chooser: Chooser) -> None:
-        self._first = self.parsed.count
         for index in range(1, chooser.count):
-            if chooser.ends[index] - chooser.starts[index] >= _SHORTEST:
+            if chooser.ends[index] - chooser.starts[index] >= SHORTEST_COPY:
                 self._place(chooser.starts[index], chooser.ends[index], chooser.links[index])
 
     def _place(self, start: i64, end: i64, link: i64) -> None:
-        parsed = self.parsed
+        phrases = self.phrases
         length = end - start
-        share = min(log2_sixteenths(length), 16 * _DEEP_BITS) - 16 * _SHALLOW_BITS
-        limit = min(
-            self._bound, max(_LEAST_LIMIT, self._bound * share // (16 * (_DEEP_BITS - _SHALLOW_BITS)))
-        )
+        limit = depth_limit(length, phrases.bound)
         original = self._original_link(start, length, link)
-        if parsed.usable_end(start, end, original, limit) == end:
-            depth = parsed.deepest
-            # A recent link is cheaper to store, and worth a few hops.
-            if (
-                original != link
-                and link in self._recent
-                and parsed.usable_end(start, end, link, min(limit, depth + _HOPS_FOR_RECENT)) == end
-            ):
-                original, depth = link, parsed.deepest
-            self._add(start, end, original, depth + 1)
+        usable_end, depth = phrases.usable(start, end, original, limit)
+        if usable_end == end:
+            if original != link and link in self._recent:
+                limit = min(limit, depth - 1 + HOPS_FOR_RECENT_LINK)
+                if phrases.usable(start, end, link, limit)[0] == end:
+                    original = link
+            self._add(start, end, original)
             return
-        periodic = 0 < 2 * link <= length and _worth_repeating(link, length, limit)
+        periodic = 0 < 2 * link <= length and worth_repeating(link, length, limit)
         source = start - link if link > 0 else 1 - link - end
         size = min(length, start - source)
-        limit = self._headroom.choose_limit(parsed, self._floor(start), source, size, limit)
+        limit = self._headroom.choose_limit(phrases, self._floor(start), source, size, limit)
         if periodic:
-            self._repeat(start, end, link, link, min(self._bound, limit + 1))
+            self._repeat(start, end, link, link, min(phrases.bound, limit + 1))
         else:
             self._cut(start, end, link, limit)
 
@@ -85,17 +75,17 @@ class Limiter:
 
     def _original_link(self, start: i64, length: i64, link: i64) -> i64:
         """Go on to the source's source for as long as the source lies inside one copy."""
-        parsed = self.parsed
+        phrases = self.phrases
         backward = link < 0
         source = 1 - link - start - length if backward else start - link
         while source + length <= start:
-            phrase = parsed.find(source)
-            below = parsed.link(phrase)
-            if source + length > parsed.end(phrase) or below == 0:
+            phrase = phrases.find(source)
+            below = phrases.link(phrase)
+            if source + length > phrases.end(phrase) or below == 0:
                 break
             turned = backward != (below < 0)
-            below = source_of(parsed.start(phrase), below, source if below > 0 else source + length - 1)
-            if below < self._floor(start + length if turned else start) or below + length > parsed.start(
+            below = source_of(phrases.start(phrase), below, source if below > 0 else source + length - 1)
+            if below < self._floor(start + length if turned else start) or below + length > phrases.start(
                 phrase
             ):
                 break
@@ -104,7 +94,7 @@ class Limiter:
 
     def _cut(self, position: i64, end: i64, link: i64, limit: i64) -> None:
         """Cover a copy with pieces whose chains stay within `limit`. What no piece covers is explicit."""
-        while end - position >= _SHORTEST:
+        while end - position >= SHORTEST_COPY:
             self._best_end = position
             period, period_end = self._consider_sources(position, end, link, limit)
             for recent in self._recent:
@@ -112,16 +102,16 @@ class Limiter:
                     self._consider(position, position, end, recent, limit)
 
             length = self._best_end - position
-            if 2 * length < period_end - position and _worth_repeating(period, period_end - position, limit):
+            if 2 * length < period_end - position and worth_repeating(period, period_end - position, limit):
                 self._repeat(position, period_end, period, link, limit)
                 position = period_end
-            elif length >= _SHORTEST:
-                self._add(position, self._best_end, self._best_link, self._best_depth + 1)
+            elif length >= SHORTEST_COPY:
+                self._add(position, self._best_end, self._best_link)
                 position += length
                 # Sources that were cut into single periods do not show that the text is periodic.
-                if end - position >= 4 * length and length <= self._history.reach:
+                if end - position >= _FEWEST_PERIODS * length and length <= self._history.reach:
                     period_end = self._history.ahead(position, length, end)
-                    if period_end - position >= 4 * length and _worth_repeating(
+                    if period_end - position >= _FEWEST_PERIODS * length and worth_repeating(
                         length, period_end - position, limit
                     ):
                         self._repeat(position, period_end, length, link, limit)
@@ -131,7 +121,7 @@ class Limiter:
 
     def _consider_sources(self, position: i64, end: i64, link: i64, limit: i64) -> tuple[i64, i64]:
         """Go down the chain of a position. Return a period that it shows in the text, and its end."""
-        parsed = self.parsed
+        phrases = self.phrases
         backward = link < 0
         source = -link - position if backward else position - link
         unbroken = end - position  # The bytes that are sure to match at this source.
@@ -140,9 +130,9 @@ class Limiter:
         usable_seen = False
         floor = self._floor(position)
         while source >= floor:
-            phrase = parsed.find(source)
-            explicit = source >= parsed.end(phrase)
-            if explicit or parsed.depth(phrase) < limit:
+            phrase = phrases.find(source)
+            explicit = source >= phrases.end(phrase)
+            if explicit or phrases.depth(phrase) < limit:
                 self._consider(
                     position,
                     position + unbroken,
@@ -153,11 +143,11 @@ class Limiter:
                 if explicit or usable_seen:
                     break
                 usable_seen = True  # Try one hop more: where an edit was undone, that gets farther.
-            start, below = parsed.start(phrase), parsed.link(phrase)
+            start, below = phrases.start(phrase), phrases.link(phrase)
             if below == 0:
                 break
-            unbroken = min(unbroken, source - start + 1 if backward else parsed.end(phrase) - source)
-            if 0 < below <= self._history.reach and unbroken >= 32 + 2 * below:
+            unbroken = min(unbroken, source - start + 1 if backward else phrases.end(phrase) - source)
+            if 0 < below <= self._history.reach and unbroken >= _LEAST_PERIODIC + 2 * below:
                 period, period_end = below, position + unbroken
             source = source_of(start, below, source)
             if below < 0:
@@ -170,40 +160,32 @@ class Limiter:
         """Cover periodic text: the first period one hop shallower, and the rest as a copy of that."""
         if limit > 1:
             self._cut(start, start + period, link, limit - 1)
-        self.parsed.usable_end(start + period, end, period, limit)
-        self._add(start + period, end, period, self.parsed.deepest + 1)
+        if not self._add(start + period, end, period) and start + 2 * period < end:
+            # The first period became part of a copy as deep as c. The second stays explicit, and serves.
+            self._add(start + 2 * period, end, period)
 
     def _consider(self, position: i64, sure: i64, end: i64, link: i64, limit: i64) -> None:
         """The text is known to match up to `sure`, and is compared from there if its source is near."""
-        history, parsed = self._history, self.parsed
+        history, phrases = self._history, self.phrases
         if link < 0:
             end = min(end, min(-link - history.floor, (history.reach - link) >> 1) + 1)
             sure = min(sure, end)
-        reached = parsed.usable_end(position, sure, link, limit) if sure > position else position
+        reached = phrases.usable(position, sure, link, limit)[0] if sure > position else position
         # The text or the chains may end the piece. Growing steps keep the work in proportion to it.
-        step: i64 = 64
+        step: i64 = _FIRST_STEP
         while reached == sure < end and (sure - link if link > 0 else -link - sure) >= history.near:
             stop = min(end, sure + step)
             matched = history.ahead(sure, link, stop)
             if matched == sure:
                 break
-            reached, sure = parsed.usable_end(position, matched, link, limit), stop
+            reached, sure = phrases.usable(position, matched, link, limit)[0], stop
             step *= 8
         if reached > position and reached >= self._best_end:
             self._best_end = reached
             self._best_link = link
-            self._best_depth = parsed.deepest
 
-    def _add(self, start: i64, end: i64, link: i64, depth: i64) -> None:
-        parsed = self.parsed
-        last = parsed.count - 1
-        if last >= self._first and parsed.link(last) == link and parsed.end(last) == start:
-            parsed.lengthen(end, depth)
-        else:
-            parsed.add(start, end, link, depth)
+    def _add(self, start: i64, end: i64, link: i64) -> bool:
+        added = self.phrases.add(start, end, link)
+        if added:
             move_to_front(self._recent, link)
-
-
-def _worth_repeating(period: i64, length: i64, limit: i64) -> bool:
-    """With one hop to spend the first period must be explicit, which only many periods pay for."""
-    return limit > 1 or 16 * (length // period - 1) >= period
+        return added

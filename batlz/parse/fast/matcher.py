@@ -11,20 +11,25 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from batlz.parse.fast.chooser import Chooser, Prices
+from batlz.levels import Level
+from batlz.parse.fast.bounded_phrases import BoundedPhrases
+from batlz.parse.fast.chooser import Chooser
 from batlz.parse.fast.contexts import Contexts
-from batlz.parse.fast.effort import Effort
+from batlz.parse.fast.costs import NEW_TEXT, Costs
 from batlz.parse.fast.far_index import FarIndex
 from batlz.parse.fast.hashes import CONTEXT
 from batlz.parse.fast.history import History
-from batlz.parse.fast.parsed import Parsed
 from batlz.parse.fast.successors import LONG_COPY, Successors
 
-DROUGHT: Final = 512  # Text of a short period may have no sampled context. After this much, look for that.
+# All in bytes. Text is sampled a stretch at a time. A whole stretch without a sample may have a short period.
+STRETCH: Final = 512
 
-_RECENT_REACH: Final = 16  # Recent links are tried at every position this close to the last copy.
-_LATEST_REACH: Final = 256  # And the latest one, this close.
+_RECENT_REACH: Final = 16  # Recent links are tried at every position this close to the last copy,
+_LATEST_REACH: Final = 256  # and the latest one this close, which passes a changed line.
+# Inside a long copy, a few contexts of a short piece are entered now and then: too few to take much time.
 _SPARSE_STRIDE: Final = 16384
+_SPARSE_PIECE: Final = 128
+_SPARSE_RARITY: Final = 6
 
 
 class Matcher:
@@ -33,24 +38,25 @@ class Matcher:
         history: History,
         far: FarIndex,
         successors: Successors,
-        effort: Effort,
-        prices: Prices,
+        level: Level,
+        costs: Costs,
         context: i64,
     ) -> None:
-        self.chooser = Chooser(history, prices, effort.shortest_alone)
-        self.contexts = Contexts(effort.ways)
+        self.chooser = Chooser(history, costs)
+        self.costs = costs
+        self.contexts = Contexts(level.ways)
         self.history = history
         self.far = far
-        self.rarity: i64 = effort.rarity
-        self.patience: i64 = effort.patience
+        self.rarity: i64 = level.rarity
+        self.patience: i64 = level.patience
         self._successors = successors
         self.context = context
-        self._parsed = Parsed(0)
+        self._phrases = BoundedPhrases(0, 0)
 
-    def match(self, parsed: Parsed, start: i64) -> None:
+    def match(self, phrases: BoundedPhrases, start: i64) -> None:
         """Find the copies from `start` to the end of the history."""
         chooser, end = self.chooser, self.history.end
-        self._parsed = parsed
+        self._phrases = phrases
         chooser.begin(start)
         position = start
         while True:
@@ -66,18 +72,18 @@ class Matcher:
             chooser.accept()
             self._enter_sparsely(position, chooser.reached)
             position = max(position, chooser.reached - self.context + 1)
-        self._parsed = Parsed(0)
+        self._phrases = BoundedPhrases(0, 0)
 
-    def learn(self, parsed: Parsed, start: i64) -> None:
+    def learn(self, phrases: BoundedPhrases, start: i64) -> None:
         """Enter the contexts of stored text, from `start` to the end of the history, as `match` would."""
         position, end = start, self.history.end
-        for phrase in range(parsed.find(start), parsed.count):
-            run_start = min(end, parsed.end(phrase))
-            self._enter_sparsely(max(position, parsed.start(phrase)), run_start)
+        for phrase in range(phrases.find(start), phrases.count):
+            run_start = min(end, phrases.end(phrase))
+            self._enter_sparsely(max(position, phrases.start(phrase)), run_start)
             position = max(position, run_start - self.context + 1)
-            stop = min(end, parsed.start(phrase + 1))
-            self.enter(position, min(stop, run_start + 48), self.rarity)
-            self.enter(max(position, run_start + 48), stop, self.rarity + 1)
+            stop = min(end, phrases.start(phrase + 1))
+            self.enter(position, min(stop, run_start + NEW_TEXT), self.rarity)
+            self.enter(max(position, run_start + NEW_TEXT), stop, self.rarity + 1)
             position = max(position, stop)
             if position == end:
                 break
@@ -97,15 +103,15 @@ class Matcher:
 
     def offer_newest(self, position: i64, source: i64) -> bool:
         """Offer the latest copy of a source, if there is one."""
-        newest = self._successors.newest(self._parsed, source)
+        newest = self._successors.newest(self._phrases, source)
         if newest != source:
             self.chooser.offer_far(position, position - newest)
         return newest != source
 
     def offer_period(self, position: i64) -> None:
-        """Offer the period, if there is one, of the text before a position that ends a drought."""
+        """Offer the period, if there is one, of a stretch without samples that ends at a position."""
         ring, index = self.history.ring, position - self.history.shift
-        found: i64 = ring.rfind(ring[index - CONTEXT : index], index - DROUGHT, index - 1)
+        found: i64 = ring.rfind(ring[index - CONTEXT : index], index - STRETCH, index - 1)
         if found >= 0:
             self.chooser.offer(position - CONTEXT, index - CONTEXT - found)
 
@@ -121,5 +127,5 @@ class Matcher:
 
     def _enter_sparsely(self, position: i64, end: i64) -> None:
         """Keep a long copy findable, for when its source is no longer near."""
-        for start in range(position + _SPARSE_STRIDE, end - 256, _SPARSE_STRIDE):
-            self.enter(start, start + 128, 6)
+        for start in range(position + _SPARSE_STRIDE, end - 2 * _SPARSE_PIECE, _SPARSE_STRIDE):
+            self.enter(start, start + _SPARSE_PIECE, _SPARSE_RARITY)

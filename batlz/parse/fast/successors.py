@@ -10,14 +10,14 @@ from typing import Final, final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from batlz.parse.fast.parsed import Parsed
+from batlz.parse.fast.bounded_phrases import BoundedPhrases
 
-LONG_COPY: Final = 256
+LONG_COPY: Final = 256  # Bytes. A shorter copy is a quotation, and no part of a later version.
 
-_BLOCK_BITS: Final = 14
+_BLOCK_BITS: Final = 14  # Blocks of 16 KiB, so that the table takes a two-thousandth of the text.
 _MIDDLE: Final = 1 << 13
-_NEIGHBOURS: Final = 16
-_MOST_STEPS: Final = 256
+_NEIGHBOURS: Final = 16  # Phrases tried on each side of a guess: about the edits that a block may have.
+_MOST_STEPS: Final = 256  # Versions followed in one search, which bounds its time.
 
 
 @final
@@ -28,13 +28,13 @@ class Successors:
         self._distances = vec[i64]()
         self._first: i64 = 0
 
-    def learn(self, parsed: Parsed, first: i64) -> None:
+    def learn(self, phrases: BoundedPhrases, first: i64) -> None:
         """Take the phrases from `first` on."""
-        if (parsed.floor >> _BLOCK_BITS) - self._first > len(self._distances) >> 1:
-            self._distances = self._distances[(parsed.floor >> _BLOCK_BITS) - self._first :]
-            self._first = parsed.floor >> _BLOCK_BITS
-        for phrase in range(first, parsed.count):
-            start, end, link = parsed.start(phrase), parsed.end(phrase), parsed.link(phrase)
+        if (phrases.floor >> _BLOCK_BITS) - self._first > len(self._distances) >> 1:
+            self._distances = self._distances[(phrases.floor >> _BLOCK_BITS) - self._first :]
+            self._first = phrases.floor >> _BLOCK_BITS
+        for phrase in range(first, phrases.count):
+            start, end, link = phrases.start(phrase), phrases.end(phrase), phrases.link(phrase)
             if LONG_COPY <= end - start <= link:
                 low = max(0, ((start - link + _MIDDLE - 1) >> _BLOCK_BITS) - self._first)
                 high = ((end - link + _MIDDLE - 1) >> _BLOCK_BITS) - self._first
@@ -43,26 +43,26 @@ class Successors:
                 for block in range(low, high):
                     self._distances[block] = link
 
-    def newest(self, parsed: Parsed, source: i64) -> i64:
+    def newest(self, phrases: BoundedPhrases, source: i64) -> i64:
         """Return the latest position that is known to be a copy of this one, or else itself."""
         for _step in range(i64(_MOST_STEPS)):
             block = (source >> _BLOCK_BITS) - self._first
             if not 0 <= block < len(self._distances) or not self._distances[block]:
                 break
-            later = _copy_near(parsed, source, source + self._distances[block])
+            later = _copy_near(phrases, source, source + self._distances[block])
             if later < 0:
                 break
             source = later
         return source
 
 
-def _copy_near(parsed: Parsed, source: i64, guess: i64) -> i64:
+def _copy_near(phrases: BoundedPhrases, source: i64, guess: i64) -> i64:
     """Edits may lie between a position and the middle of its block, so try the phrases around the guess."""
-    middle = parsed.find(max(guess, parsed.floor))
+    middle = phrases.find(max(guess, phrases.floor))
     for step in range(i64(2 * _NEIGHBOURS)):
         phrase = middle + (step >> 1) if step & 1 == 0 else middle - 1 - (step >> 1)
-        if 0 < phrase < parsed.count and parsed.link(phrase) > 0:
-            position = source + parsed.link(phrase)
-            if parsed.start(phrase) <= position < parsed.end(phrase):
+        if 0 < phrase < phrases.count and phrases.link(phrase) > 0:
+            position = source + phrases.link(phrase)
+            if phrases.start(phrase) <= position < phrases.end(phrase):
                 return position
     return -1

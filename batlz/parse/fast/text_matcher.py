@@ -13,54 +13,52 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from batlz.parse.fast.chooser import NEW_TEXT, Prices
+from batlz.levels import Level
 from batlz.parse.fast.contexts import position_in
-from batlz.parse.fast.effort import Effort
+from batlz.parse.fast.costs import NEW_TEXT, Costs
 from batlz.parse.fast.far_index import FarIndex
 from batlz.parse.fast.hashes import CONTEXT, LONG_CONTEXT, RANKS, context_key, sample
 from batlz.parse.fast.history import History
-from batlz.parse.fast.matcher import DROUGHT, Matcher
+from batlz.parse.fast.matcher import STRETCH, Matcher
 from batlz.parse.fast.successors import Successors
 
-_PRICES: Final = Prices(
-    explicit_byte=3, phrase=14, margin=24, doubled_reach=8, shortest=CONTEXT, recent_links=4
-)
-_BARREN: Final = 8192  # After this much without a match, only long contexts are taken.
+_LONG_UNMATCHED: Final = 8192  # After so many bytes without a match, only long contexts are sampled.
 _LONG_RANKS: Final = 4  # One context in 64.
-# Above these prices of a page, new text has only long contexts, and then half as many.
+# Where a copy from another page needs more bytes than these, short contexts would find only what is refused.
+# Above the first, new text has only long contexts, and from the second on half as many.
 _DENSE_PRICE: Final = 96
 _SPARSE_PRICE: Final = 384
-_SCATTERING: Final = 181
+_SKIP_FACTOR: Final = 181  # Makes skips of irregular length, so that they fall in step with no period.
 
-_LOCAL_SLOTS: Final = 1 << 13
-_LOCAL_RANKS: Final = 32
-_LOCAL_GAP: Final = 4096  # How long after a copy its source's surroundings are searched.
-_LOCAL_COPY: Final = 512
+# The index of the text around the source of the last copy. Sizes are in bytes.
+_LOCAL_SLOTS: Final = 1 << 13  # It stays in the processor's cache.
+_LOCAL_RANKS: Final = 32  # One context in 8.
+_LOCAL_GAP: Final = 4096  # It is searched for this long after the copy, which passes most insertions.
+_LOCAL_COPY: Final = 512  # A shorter copy is a quotation, and no sign of an edited version.
+_LOCAL_MARGIN: Final = 128  # It starts this far before the source's end, and reaches at least as far on.
 
 
 @final
 class TextMatcher(Matcher):
-    def __init__(self, history: History, far: FarIndex, successors: Successors, effort: Effort) -> None:
-        super().__init__(history, far, successors, effort, _PRICES, CONTEXT)
-        self._effort = effort
+    def __init__(self, history: History, far: FarIndex, successors: Successors, level: Level) -> None:
+        super().__init__(history, far, successors, level, Costs(level, False), CONTEXT)
+        self._level = level
         self._long_ranks: i64 = _LONG_RANKS
         # The samples of a stretch, and for each its key, its long key and its newest slot.
-        self._samples = vec[i64]([0] * DROUGHT)
-        self._keys = vec[i64]([0] * (3 * DROUGHT))
+        self._samples = vec[i64]([0] * STRETCH)
+        self._keys = vec[i64]([0] * (3 * STRETCH))
         self._fetched: i64 = 0
         # Positions around the source of the last copy, by their context, and the range that was entered.
         self._local = vec[i64]([0] * _LOCAL_SLOTS)
         self._local_start: i64 = 0
         self._local_end: i64 = 0
 
-    def set_prices(self, worthwhile: i64, page_price: i64) -> None:
-        """Set the bytes that a copy must have to pay for a new link, and for another page."""
-        chooser = self.chooser
-        chooser.worthwhile, chooser.page_price = worthwhile, page_price
-        chooser.shortest = max(CONTEXT, worthwhile >> 1)
-        wanted = max(worthwhile, page_price)
+    def follow_prices(self) -> None:
+        """Take longer and rarer contexts where copies must be longer."""
+        page_price = self.costs.for_new_page
+        wanted = max(self.costs.for_new_link, page_price)
         doublings: i64 = 0 if wanted < 3 * CONTEXT else 1 if wanted < 2 * LONG_CONTEXT else 2
-        self.context, self.rarity = CONTEXT << doublings, self._effort.rarity + doublings
+        self.context, self.rarity = CONTEXT << doublings, self._level.rarity + doublings
         self._long_ranks = _LONG_RANKS if page_price < _SPARSE_PRICE else _LONG_RANKS >> 1
 
     def scan(self, position: i64, end: i64) -> i64:
@@ -72,7 +70,7 @@ class TextMatcher(Matcher):
         while position < limit:
             gap = position - reached
             short_ranks = self._short_ranks(gap)
-            stop = min(limit, position + min(gap, DROUGHT) if gap >= NEW_TEXT else reached + NEW_TEXT)
+            stop = min(limit, position + min(gap, STRETCH) if gap >= NEW_TEXT else reached + NEW_TEXT)
             local = (
                 0 <= gap < _LOCAL_GAP and chooser.best_start < 0 and self._index_surroundings(stop - reached)
             )
@@ -95,21 +93,21 @@ class TextMatcher(Matcher):
                     self._offer_long(sampled, keys[3 * number + 1], samples[number] & 255 == 0)
                 limit = max(sampled + 1, self.limit(last))
             position = min(stop, limit)
-            if position - sampled >= DROUGHT:
+            if position - sampled >= STRETCH:
                 sampled = position
                 self.offer_period(position)
                 limit = self.limit(last)
-            if gap >= _BARREN and chooser.page_price >= _SPARSE_PRICE and chooser.best_start < 0:
+            if gap >= _LONG_UNMATCHED and self.costs.for_new_page >= _SPARSE_PRICE and chooser.best_start < 0:
                 # Copies must be long here, so half of the text is enough to find them by.
-                position = min(limit, position + ((position * _SCATTERING) >> 8 & (2 * DROUGHT - 1)))
+                position = min(limit, position + ((position * _SKIP_FACTOR) >> 8 & (2 * STRETCH - 1)))
         return position
 
     def enter(self, position: i64, end: i64, rarity: i64) -> None:
         samples, keys, shift = self._samples, self._keys, self.history.shift
-        ranks: i64 = RANKS >> rarity if self.chooser.page_price <= _DENSE_PRICE else i64(0)
+        ranks: i64 = RANKS >> rarity if self.costs.for_new_page <= _DENSE_PRICE else i64(0)
         end = min(end, self.history.end - self.context + 1)
-        for start in range(position, end, DROUGHT):
-            for number in range(self._sample(start, min(end, start + DROUGHT), ranks, 0)):
+        for start in range(position, end, STRETCH):
+            for number in range(self._sample(start, min(end, start + STRETCH), ranks, 0)):
                 for index in range(3 * number, 3 * number + 2):
                     if keys[index] >= 0:
                         self.contexts.exchange(keys[index], (samples[number] >> 8) + shift)
@@ -119,8 +117,8 @@ class TextMatcher(Matcher):
         if gap < NEW_TEXT:
             return RANKS >> self.rarity
         if (
-            chooser.page_price > _DENSE_PRICE
-            or min(gap, gap + chooser.reached - chooser.passed_end) >= _BARREN
+            self.costs.for_new_page > _DENSE_PRICE
+            or min(gap, gap + chooser.reached - chooser.refused_end) >= _LONG_UNMATCHED
         ):
             return 0
         return RANKS >> (self.rarity + 1)
@@ -154,7 +152,7 @@ class TextMatcher(Matcher):
 
     def _offer_long(self, position: i64, key: i64, may_be_anchor: bool) -> None:
         for way in range(self.contexts.exchange(key, position)):
-            self.chooser.offer_hinted(position, self.contexts.distances[way])
+            self.chooser.offer_if_seen_again(position, self.contexts.distances[way])
         source: i64 = self.far.find(key) if may_be_anchor else i64(-1)
         if source >= 0 and not self.offer_newest(position, source):
             self.chooser.offer_far(position, position - source)
@@ -167,7 +165,7 @@ class TextMatcher(Matcher):
         source = chooser.reached - link
         if last == 0 or link < _LOCAL_GAP or gap <= self.patience + 1:
             return False
-        if source >= history.near and chooser.page_price < _SPARSE_PRICE:
+        if source >= history.near and self.costs.for_new_page < _SPARSE_PRICE:
             return False
         if (
             chooser.reached - chooser.starts[last] < _LOCAL_COPY
@@ -175,14 +173,14 @@ class TextMatcher(Matcher):
         ):
             return False
         if not self._local_start <= source <= self._local_end:
-            self._local_start = self._local_end = max(history.floor, source - 128)
-        end = min(chooser.reached, source + 128 + 4 * gap)
+            self._local_start = self._local_end = max(history.floor, source - _LOCAL_MARGIN)
+        end = min(chooser.reached, source + _LOCAL_MARGIN + 4 * gap)
         while self._local_end < end:
             data, base = history.locate(self._local_end)
-            stop = min(min(chooser.reached, end + 128) - base, len(data))
-            for start in range(self._local_end - base, stop - CONTEXT, DROUGHT):
+            stop = min(min(chooser.reached, end + _LOCAL_MARGIN) - base, len(data))
+            for start in range(self._local_end - base, stop - CONTEXT, STRETCH):
                 for number in range(
-                    sample(data, start, min(stop - CONTEXT, start + DROUGHT), _LOCAL_RANKS, samples)
+                    sample(data, start, min(stop - CONTEXT, start + STRETCH), _LOCAL_RANKS, samples)
                 ):
                     key = context_key(data, samples[number] >> 8, CONTEXT)
                     self._local[key & (_LOCAL_SLOTS - 1)] = ((base + (samples[number] >> 8)) << 8) | (

@@ -33,9 +33,7 @@ class BatLz2(Lz):
         self.emit_allowed(source, length)
 
     def emit_allowed(self, source: i64, length: i64) -> None:
-        length = self.chains.allowed_length(source, self.position, length)
-        self.chains.copy(source, self.position, length)
-        self.emit(source, length)
+        self.emit(source, self.chains.copy(source, self.position, length))
 
 
 class BatLz1(BatLz2):

@@ -22,7 +22,10 @@ _BLOCK_SHIFT: Final = 5
 
 
 class Chains:
-    """`lengths[p]` is the chain length of byte p. It starts at 0, which is right for explicit bytes."""
+    """`lengths[p]` is the chain length of byte p. It starts at 0, which is right for explicit bytes.
+
+    No chain that `copy` records is longer than `bound`. Parsers emit only the length that it returns.
+    """
 
     def __init__(self, size: i64, bound: i64, history: Iterable[Any]) -> None:
         known = vec[i32](history)
@@ -38,16 +41,24 @@ class Chains:
         self._sums = vec[i64]([0] * ((size >> _BLOCK_SHIFT) + 1))
         self._summed_blocks: i64 = 0
 
-    def copy(self, source: i64, start: i64, length: i64) -> None:
-        """Record a copy. Where it overlaps its source it repeats with period start - source, at one hop."""
-        lengths = self.lengths
+    def copy(self, source: i64, start: i64, length: i64) -> i64:
+        """Record a copy up to its first saturated byte, and return that length.
+
+        Where it overlaps its source it repeats with period start - source, at one hop.
+        """
+        lengths, bound = self.lengths, self.bound
         period = start - source
         first_end = start + min(length, period)
         for position in range(start, first_end):
-            lengths[position] = lengths[position - period] + 1
+            chain = lengths[position - period]
+            if i64(chain) >= bound:
+                length = position - start
+                break
+            lengths[position] = chain + 1
         for position in range(first_end, start + length):
             lengths[position] = lengths[position - period]
         self._tree.refresh(start, start + length)
+        return length
 
     def longest(self, source: i64, start: i64, length: i64, enough: i64) -> i64:
         """Return the longest chain that a copy to `start` would read, or any that is at least `enough`."""

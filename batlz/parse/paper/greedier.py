@@ -55,8 +55,7 @@ class Greedier(Parser):
         rank, length = self._longest_admissible(self.size - start)
         length = self.shorten(rank, length)
         source = self._best_source(rank, length)
-        self.chains.copy(source, start, length)
-        self.emit(source, length)
+        self.emit(source, self.chains.copy(source, start, length))
         if self.position < self.size:
             self._add_sources(start, self.position, start - source)
 

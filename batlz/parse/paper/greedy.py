@@ -52,8 +52,7 @@ class Greedy(Parser):
     def step(self) -> None:
         start = self.position
         source, length = self._longest_valid()
-        self.chains.copy(source, start, length)
-        self.emit(source, length)
+        self.emit(source, self.chains.copy(source, start, length))
         self.last_saturated = self.chains.last_saturated(start, min(self.position, self.size))
 
     def _longest_valid(self) -> tuple[i64, i64]:

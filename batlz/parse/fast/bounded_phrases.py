@@ -1,7 +1,8 @@
-"""The phrases so far, searchable by position, each with a bound on its chain lengths.
+"""The copies so far, searchable by position. This is the one owner of the bound on chains.
 
-One bound a phrase replaces the paper's array C, at 24 bytes a phrase. When there are too many, old ones are
-merged into spans that keep only that bound. A span can still be copied, but not be followed to its sources.
+Each phrase has a *depth*, which no chain in its copy is longer than. That replaces the paper's array C, at
+24 bytes a phrase. When there are too many phrases, old ones are merged into *spans* that keep only their
+depth. A span can still be copied, but not be followed to its sources.
 """
 
 # compiled: fast
@@ -17,22 +18,31 @@ from batlz.support.copying import copy_into
 
 NEVER: Final = 1 << 62
 
-_LEAST_GUIDE_BITS: Final = 9
-_MERGED: Final = 16
+DEEPEST: Final = 255  # Hops. A depth takes one byte, and longer chains would save next to nothing.
+
+_LEAST_GUIDE_BITS: Final = 9  # The guide has an entry for each 512 bytes, until that is over 4 a phrase.
+_PHRASES_IN_SPAN: Final = 16  # One deep phrase makes its whole span deep, so spans stay short.
 
 
 @final
-class Parsed:
+class BoundedPhrases:
     """Phrase i copies start(i)..end(i)-1 under link(i), and its run lasts to the next start.
 
-    No chain in the copy is longer than depth(i), which is at most 255. A span has the link 0. Nothing is
-    known before `floor`. The last phrase's run stays open until another is added.
+    Invariants, which hold whatever a caller asks for, because only this class works out depths:
+
+    - Copies are in order and do not overlap. The last phrase's run stays open until another is added.
+    - A copy that `add` took reads only text from `floor`, before which nothing is known, to its own start.
+    - The true chain length of a byte is at most the depth of its phrase, and that is at most `bound`.
+
+    Phrase 0 has no copy, and a span has the link 0.
     """
 
-    def __init__(self, floor: i64) -> None:
+    def __init__(self, floor: i64, bound: i64) -> None:
+        assert 0 <= bound <= DEEPEST
         self.floor = floor
+        self.bound = bound
         self.count: i64 = 1
-        self.deepest: i64 = 0
+        self._sealed: i64 = 1  # So many phrases have been handed out, and can no longer grow.
         # Three numbers a phrase, the end and the depth sharing one, and then a start that is never reached.
         self._fields = vec[i64]([floor, floor << 8, 0, NEVER])
         self._guide = vec[i32]()  # The phrase at evenly spaced positions after the floor.
@@ -50,7 +60,31 @@ class Parsed:
     def link(self, phrase: i64) -> i64:
         return self._fields[3 * phrase + 2]
 
-    def add(self, start: i64, end: i64, link: i64, depth: i64) -> None:
+    def add(self, start: i64, end: i64, link: i64) -> bool:
+        """Record a copy, unless a chain would pass the bound or is unknown. Then its bytes stay explicit.
+
+        A copy that goes on where the last one ends, under the same link, becomes a part of that one.
+        """
+        last = self.count - 1
+        lowest = start - link if link > 0 else 1 - link - end
+        highest = lowest if link > 0 else -link - start
+        if not (self.end(last) <= start < end and self.floor <= lowest and highest < start):
+            return False
+        usable_end, depth = self.usable(start, end, link, self.bound)
+        if usable_end < end or depth > self.bound:
+            return False
+        if last >= self._sealed and self.link(last) == link and self.end(last) == start:
+            self._lengthen(end, depth)
+        else:
+            self._append(start, end, link, depth)
+        return True
+
+    def seal(self) -> i64:
+        """Keep the phrases so far from growing, and return the number of the next."""
+        self._sealed = self.count
+        return self.count
+
+    def _append(self, start: i64, end: i64, link: i64, depth: i64) -> None:
         while (start - self.floor) >> self._guide_bits > 4 * self.count + (1 << 16):
             self._guide = vec[i32]([self._guide[2 * index] for index in range((len(self._guide) + 1) >> 1)])
             self._guide_bits += 1
@@ -60,18 +94,20 @@ class Parsed:
         self._fields = append(append(append(self._fields, (end << 8) | depth), link), NEVER)
         self.count += 1
 
-    def lengthen(self, end: i64, depth: i64) -> None:
-        """Let the last copy go on."""
+    def _lengthen(self, end: i64, depth: i64) -> None:
         self._fields[3 * self.count - 2] = (end << 8) | max(depth, self.depth(self.count - 1))
 
-    def add_stored(self, copies: Iterable[Any], bound: i64) -> None:
-        """Add copies, each a start, an end and a link, whose chains are known to be within `bound`."""
+    def add_stored(self, copies: Iterable[Any]) -> None:
+        """Add the copies of a stored text, each a start, an end and a link.
+
+        Depths overestimate, so one may seem too deep. It gets the bound, and nothing will copy from it.
+        """
         fields = vec[i64](copies)
         for index in range(0, len(fields), 3):
             start, end, link = fields[index], fields[index + 1], fields[index + 2]
             if start >= self.end(self.count - 1):
-                within = self.usable_end(start, end, link, bound) == end
-                self.add(start, end, link, self.deepest + 1 if within else bound)
+                usable_end, depth = self.usable(start, end, link, self.bound)
+                self._append(start, end, link, min(depth, self.bound) if usable_end == end else self.bound)
 
     def columns(self, first: i64, start: i64, text: bytes, shift: i64, end: i64) -> tuple[vec[i64], bytes]:
         """Return the source, length and run of each phrase from `first` on, and the explicit bytes.
@@ -106,11 +142,8 @@ class Parsed:
                 high = middle - 1
         return low
 
-    def usable_end(self, start: i64, end: i64, link: i64, limit: i64) -> i64:
-        """Return where a new copy must end for its chains to stay within `limit`.
-
-        This also sets `deepest`, the bound on the chains in the source of that much.
-        """
+    def usable(self, start: i64, end: i64, link: i64, limit: i64) -> tuple[i64, i64]:
+        """Return where a new copy must end for its depth to stay within `limit`, and its depth then."""
         deepest: i64 = 0
         if link > 0:
             source, source_end = start - link, min(end - link, start)
@@ -131,14 +164,14 @@ class Parsed:
                     break
                 deepest = max(deepest, self.depth(phrase))
                 phrase -= 1
-        self.deepest = deepest
-        return end
+        return end, deepest + 1
 
-    def thinned(self, floor: i64, whole: i64) -> "Parsed":
+    def thinned(self, floor: i64, whole: i64) -> "BoundedPhrases":
         """Return the phrases from position `floor` on. Before the last `whole`, short ones become spans."""
-        kept = Parsed(floor)
+        kept = BoundedPhrases(floor, self.bound)
         first = self.find(floor)
         old = max(first, self.count - whole)
+        # A copy of over eight times the mean length is what later text most likely needs, and stays whole.
         long = 8 * (self.start(min(old, self.count - 1)) - floor) // max(1, old - first)
         merged: i64 = 0
         for phrase in range(first, self.count):
@@ -147,12 +180,12 @@ class Parsed:
                 continue
             if phrase >= old or end - start > long:
                 # Where a copy that overlaps its source is cut, its later bytes would hop elsewhere.
-                kept.add(start, end, link if start == self.start(phrase) else 0, self.depth(phrase))
+                kept._append(start, end, link if start == self.start(phrase) else 0, self.depth(phrase))
                 merged = 0
-            elif 0 < merged < _MERGED and start - kept.end(kept.count - 1) <= long:
-                kept.lengthen(end, self.depth(phrase))
+            elif 0 < merged < _PHRASES_IN_SPAN and start - kept.end(kept.count - 1) <= long:
+                kept._lengthen(end, self.depth(phrase))
                 merged += 1
             else:
-                kept.add(start, end, 0, self.depth(phrase))
+                kept._append(start, end, 0, self.depth(phrase))
                 merged = 1
         return kept
