@@ -23,6 +23,7 @@ _DERIVED: Final = ("dictionaries", "anchors", "lines", "members.names", "extras.
 
 def rewrite(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
     refuse_unknown_sections(stored)
+    stored.allow_long_chains()  # The text's checksum vouches for what they lead to.
     for name in _DERIVED:
         tree = stored.section(name)
         for ref, height in tree.walk():

@@ -100,6 +100,10 @@ class OpenFile:
         storage, decode = self.storage, self._decoder(name)
         return Tree(self.directory.section(name), storage.fetch, self.cache, decode, storage.check_unchanged)
 
+    def allow_long_chains(self) -> None:
+        """Let reads follow chains above c, which an earlier release could write. This is for `recompress`."""
+        self.text.resolver.c = self.directory.most(MAX_PAGE_ITEMS)
+
     def close(self) -> None:
         self.text.closed = True
         self.text.resolver.forget()

@@ -128,7 +128,10 @@ class Resolver:
         self._decoded.clear()
 
     def too_deep(self) -> CorruptFileError:
-        return CorruptFileError(f"the file is impossible: a chain is longer than its c of {self.c}")
+        return CorruptFileError(
+            f"the file is impossible: a chain is longer than its c of {self.c}. "
+            "`batlz recompress` can write its text again, within c"
+        )
 
     def _resolve(
         self,

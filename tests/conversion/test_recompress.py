@@ -56,7 +56,7 @@ def test_every_golden_file_keeps_its_content(name):
 @pytest.mark.parametrize("name", MANIFEST["invalid"])
 def test_an_invalid_golden_file_is_refused_unless_its_fault_is_in_what_is_made_anew(name):
     path = GOLDEN / "invalid" / f"{name}.batlz"
-    if name in ("chain-above-c", "reversed-chain-above-c", "wrong-kind-flags", "wrong-line-index"):
+    if name.endswith("chain-above-c") or name in ("wrong-kind-flags", "wrong-line-index"):
         batlz.recompress(path, "new.batlz")
         assert zlib.crc32(content("new.batlz")[0]) == batlz.open(path).info["crc32"]
         return
