@@ -59,7 +59,7 @@ def recompress(
             _refuse_own_file(file, output)
             options = _like(stored, given)
             check_fits(options.checked(), stored.text.resolver.length)
-            draft = Draft(output, "w" if force else "x", options, None)
+            draft = Draft(output, "w" if force else "x", options, None, [file])
             cleanup.callback(draft.discard)
             rewrite(stored, draft.encoder, Tally(progress, stored.text.length))
         draft.encoder.add_metadata(notes)
