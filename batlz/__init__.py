@@ -1,6 +1,7 @@
 """Store repetitive collections about as small as zstd --long, and read any range in microseconds."""
 
 import sys as _sys
+from importlib.machinery import EXTENSION_SUFFIXES as _EXTENSION_SUFFIXES
 from typing import TYPE_CHECKING, Any
 
 from batlz.api import compress, decompress, factorize, open
@@ -9,6 +10,7 @@ from batlz.integrations.fsspec_hook import register_with_fsspec as _register_wit
 from batlz.reading import offsets as _offsets
 from batlz.reading.members import Member
 from batlz.reading.reader import Reader
+from batlz.support.late_imports import importing as _importing
 from batlz.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -47,7 +49,7 @@ if not getattr(_sys, "_is_gil_enabled", lambda: True)():
         name=__name__,
     )
 
-COMPILED: bool = not _offsets.__file__.endswith(".py")
+COMPILED: bool = _offsets.__file__.endswith(tuple(_EXTENSION_SUFFIXES))
 
 _register_with_fsspec()
 
@@ -65,7 +67,8 @@ _LAZY = {
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'batlz' has no attribute {name!r}")
-    return getattr(__import__(_LAZY[name], fromlist=[name]), name)
+    with _importing():
+        return getattr(__import__(_LAZY[name], fromlist=[name]), name)
 
 
 def __dir__() -> list[str]:

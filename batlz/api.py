@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import io
+import os
 from collections.abc import Mapping
-from typing import IO, TYPE_CHECKING, Any, Literal, overload
+from typing import IO, TYPE_CHECKING, Any, Final, Literal, TextIO, overload
 
 from batlz.errors import SizeLimitError
 from batlz.reading.open_file import DEFAULT_CACHE_SIZE, Access, open_blob, open_file
 from batlz.reading.reader import Reader
+from batlz.reading.stream import Stream
 from batlz.settings import (
     DEFAULT,
     DEFAULT_C,
@@ -20,11 +22,17 @@ from batlz.settings import (
     integer,
 )
 from batlz.support.binary import as_bytes
+from batlz.support.coding import Coding
+from batlz.support.late_imports import importing
+from batlz.support.locations import shown
 from batlz.support.names import PathName
 
 if TYPE_CHECKING:
     from batlz.parse.phrases import Phrases
+    from batlz.writing.text_writer import TextWriter
     from batlz.writing.writer import Writer
+
+_MODES: Final = [letter + kind for letter in "rwxa" for kind in ("", "b", "t")]
 
 
 @overload
@@ -49,6 +57,34 @@ def open(
     fasta: bool = ...,
     metadata: Mapping[str, Any] | None = ...,
 ) -> Writer: ...
+@overload
+def open(
+    file: PathName | IO[bytes],
+    mode: Literal["rt"],
+    *,
+    cache_size: int | str = ...,
+    mmap: bool = ...,
+    storage_options: Mapping[str, Any] | None = ...,
+    encoding: str | None = ...,
+    errors: str | None = ...,
+    newline: str | None = ...,
+) -> TextIO: ...
+@overload
+def open(
+    file: PathName | IO[bytes],
+    mode: Literal["wt", "xt", "at"],
+    c: int | Default | None = ...,
+    parser: str | Default = ...,
+    *,
+    level: int = ...,
+    window: int | str = ...,
+    lines: bool = ...,
+    fasta: bool = ...,
+    metadata: Mapping[str, Any] | None = ...,
+    encoding: str | None = ...,
+    errors: str | None = ...,
+    newline: str | None = ...,
+) -> TextWriter: ...
 def open(
     file: PathName | IO[bytes],
     mode: str = "r",
@@ -63,8 +99,14 @@ def open(
     cache_size: int | str = DEFAULT_CACHE_SIZE,
     mmap: bool = True,
     storage_options: Mapping[str, Any] | None = None,
-) -> Reader | Writer:
+    encoding: str | None = None,
+    errors: str | None = None,
+    newline: str | None = None,
+) -> Reader | Writer | TextIO:
     """Open a batlz file: "r" reads, "w" writes, "x" writes a new file only, and "a" appends.
+
+    "r" and "rb" give a reader, which has no cursor. "rt", "wt", "xt" and "at" give text files, and take
+    `encoding`, `errors` and `newline` as the built-in `open` does.
 
     For reading, `file` is a path, a URL or a seekable binary file object. `cache_size` bounds the memory
     for decoded pages, `mmap=False` reads with pread, and `storage_options` go to fsspec.
@@ -73,24 +115,43 @@ def open(
     `level` trades time for size (1 to 9), and `window` is how far back a copy may reach. `lines` stores a
     line index, `fasta=False` leaves FASTA wrapping in the parse, and `metadata` is any JSON object.
     """
+    if mode not in _MODES:
+        raise ValueError(f"mode must be 'r', 'w', 'x' or 'a', alone or with 'b' or 't', not {mode!r}")
     options = Options(c, parser, level, window, lines, fasta)
-    if mode in ("r", "rb"):
+    coding = Coding(io.text_encoding(encoding) if mode[-1] == "t" else encoding, errors, newline)
+    coding.check(mode)
+    if mode[0] == "r":
         if options != Options() or metadata is not None:
             raise ValueError(
-                "c, parser, level, window, lines, fasta and metadata are for writing, not mode 'r'"
+                f"c, parser, level, window, lines, fasta and metadata are for writing, not mode {mode!r}"
             )
         remote = dict(storage_options) if storage_options else None
         access = Access(integer("cache_size", as_size(cache_size), 0), bool(mmap), remote)
-        return Reader(open_file(file, access))
-    if mode not in ("w", "wb", "x", "xb", "a", "ab"):
-        raise ValueError(f"mode must be 'r', 'w', 'x' or 'a', not {mode!r}")
+        with importing():
+            stored = open_file(file, access)
+        if mode != "rt":
+            return Reader(stored, name_of(file))
+        stream = Stream(stored.text, 0, stored.text.length, name_of(file), on_close=stored.close)
+        return io.TextIOWrapper(stream, *coding)
     if (cache_size, mmap, storage_options) != (DEFAULT_CACHE_SIZE, True, None):
         raise ValueError(f"cache_size, mmap and storage_options are for reading, not mode {mode!r}")
 
-    from batlz.writing.draft import Draft
-    from batlz.writing.writer import Writer
+    with importing():
+        from batlz.writing.draft import Draft
+        from batlz.writing.text_writer import TextWriter
+        from batlz.writing.writer import Writer
 
-    return Writer(Draft(file, mode[0], options, metadata))
+        writer = Writer(Draft(file, mode[0], options, metadata), name_of(file))
+    return TextWriter(writer, coding) if mode[-1] == "t" else writer
+
+
+def name_of(file: object) -> str | bytes:
+    """Return the `name` that gzip would give a file, but for the secrets in a URL."""
+    name = file if isinstance(file, str | bytes | os.PathLike) else getattr(file, "name", "")
+    if not isinstance(name, str | bytes | os.PathLike):  # It is the number of a descriptor.
+        return ""
+    path = os.fspath(name)
+    return shown(path) if isinstance(path, str) else path
 
 
 def compress(
@@ -105,7 +166,8 @@ def compress(
     metadata: Mapping[str, Any] | None = None,
 ) -> bytes:
     """Return the bytes of a whole batlz file that holds a bytes-like object. The options are `open`'s."""
-    from batlz.writing.parser_setup import check_fits
+    with importing():
+        from batlz.writing.parser_setup import check_fits
 
     view = as_bytes(data)
     check_fits(Options(c, parser, level, window).checked(), len(view))
@@ -138,6 +200,7 @@ def factorize(
     window: int | str = DEFAULT_WINDOW,
 ) -> Phrases:
     """Return the parse of a bytes-like object, exactly as given: FASTA is not unwrapped."""
-    from batlz.writing.parser_setup import parse_whole
+    with importing():
+        from batlz.writing.parser_setup import parse_whole
 
-    return parse_whole(as_bytes(data), Options(c, parser, level, window).checked())
+        return parse_whole(as_bytes(data), Options(c, parser, level, window).checked())

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import errno
 import heapq
+import io
 import stat
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Final
+from typing import TYPE_CHECKING, Any, Final, Literal, TextIO, overload
 
 from batlz.errors import CorruptFileError
 from batlz.format.tables.member_rows import checked_kind
 from batlz.format.tables.table import Row
 from batlz.reading.open_file import OpenFile
+from batlz.reading.stream import Stream
 from batlz.reading.text_range import TextRange
+from batlz.support.coding import Coding
+from batlz.support.late_imports import importing
 from batlz.support.names import decode_name, encode_name
 
 if TYPE_CHECKING:
@@ -26,15 +31,43 @@ class Member(TextRange):
 
     def __init__(self, stored: OpenFile, row: Row) -> None:
         start, size, mode, seconds, nanoseconds = row.numbers
-        super().__init__(stored, start, size)
-        self._row = row
         self.name: str = decode_name(row.name)
+        super().__init__(stored, start, size, self.name)
+        self._row = row
         self.kind: str = checked_kind(row)
         self.offset: int = start
         self.size: int = size
         self.mode: int = stat.S_IMODE(mode)
         self.mtime_ns: int | None = None if nanoseconds < 0 else seconds * 10**9 + nanoseconds
         self.target: str | None = decode_name(row.link) if row.link else None
+
+    @overload
+    def open(self, mode: Literal["r", "rb"] = ...) -> Stream: ...
+    @overload
+    def open(
+        self,
+        mode: Literal["rt"],
+        encoding: str | None = ...,
+        errors: str | None = ...,
+        newline: str | None = ...,
+    ) -> TextIO: ...
+    def open(
+        self,
+        mode: str = "rb",
+        encoding: str | None = None,
+        errors: str | None = None,
+        newline: str | None = None,
+    ) -> Stream | TextIO:
+        """Return a binary file, or with "rt" a text file. Closing it leaves the reader open."""
+        if mode not in ("r", "rb", "rt"):
+            raise ValueError(f"a member is read-only, so mode must be 'r', 'rb' or 'rt', not {mode!r}")
+        Coding(encoding, errors, newline).check(mode)
+        if self.kind != "file":
+            number = errno.EISDIR if self.kind == "folder" else errno.EINVAL
+            raise OSError(number, f"a {self.kind} has no bytes to read", self.name)
+        if mode == "rt":
+            return io.TextIOWrapper(self.stream(), io.text_encoding(encoding), errors, newline)
+        return self.stream()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Member, (self._stored, self._row)
@@ -61,7 +94,8 @@ class Members(Mapping[str, Member]):
     @cached_property
     def lines(self) -> Lines:
         """The lines of the text, where the end of a member also ends a line."""
-        from batlz.reading.member_lines import MemberLines
+        with importing():
+            from batlz.reading.member_lines import MemberLines
 
         return MemberLines(self._stored)
 

@@ -2,14 +2,20 @@
 
 # compiled: core
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from importlib import import_module
 from operator import index as as_index
-from typing import Any, SupportsIndex, overload
+from typing import Any, Final, SupportsIndex, overload
 
 from mypy_extensions import i64, mypyc_attr
 
 from batlz.errors import PositionError
 from batlz.resolve.text import BATCH, Text
+
+_NO_CURSOR: Final = (
+    "a batlz reader or member has no cursor, so {}. To read in order, use stream() for a binary file, "
+    "lines for its lines, or mode 'rt' for a text file. All the bytes are r[:]"
+)
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -19,24 +25,34 @@ class OffsetReader:
         self._start: i64 = start
         self._length: i64 = length
 
-    def read(self, off: SupportsIndex, n: SupportsIndex) -> bytes:
-        """Return `n` bytes from offset `off`: fewer at the end, and none past it."""
+    def read(self, off: SupportsIndex | None = None, n: SupportsIndex | None = None) -> bytes:
+        """Return `n` bytes from offset `off`: fewer at the end, and none past it. Both must be given."""
+        if off is None or n is None:
+            raise TypeError(_NO_CURSOR.format("read(off, n) needs an offset and a length"))
         text = self._text
         text.check_open()
         start = _at_most(off, self._length, "offset")
         size = _at_most(n, self._length - start, "length")
-        return text.read(self._start + start, self._start + start + size)
+        try:
+            return text.read(self._start + start, self._start + start + size)
+        except MemoryError:
+            raise out_of_memory(size) from None
 
-    def readinto(self, off: SupportsIndex, buffer: Any) -> int:
+    def readinto(self, off: SupportsIndex, buffer: Any = None) -> int:
         """Fill a writable buffer from offset `off`, and return how many bytes there were."""
+        if buffer is None:
+            raise TypeError(_NO_CURSOR.format("readinto(off, buffer) needs an offset and a buffer"))
         self._text.check_open()
         start = _at_most(off, self._length, "offset")
         view = memoryview(buffer)
         if view.readonly:
             raise TypeError("readinto needs a writable buffer")
         size = min(i64(view.nbytes), self._length - start)
-        if size:
-            self._text.read_into(view.cast("B"), self._start + start, self._start + start + size)
+        try:
+            if size:
+                self._text.read_into(view.cast("B"), self._start + start, self._start + start + size)
+        except MemoryError:
+            raise out_of_memory(size) from None
         return size
 
     def read_many(self, offsets: Iterable[Any], lengths: Iterable[Any] | SupportsIndex) -> list[bytes]:
@@ -53,7 +69,10 @@ class OffsetReader:
                 stop = min(len(starts), index + BATCH)
                 text.expect([_range(self, starts[other], sizes[other]) for other in range(index, stop)])
             start, end = _range(self, starts[index], sizes[index])
-            found.append(text.read(start, end))
+            try:
+                found.append(text.read(start, end))
+            except MemoryError:
+                raise out_of_memory(end - start + sum([len(data) for data in found])) from None
         return found
 
     def hops(self, pos: SupportsIndex) -> int:
@@ -67,6 +86,26 @@ class OffsetReader:
     def __len__(self) -> int:
         self._text.check_open()
         return self._length
+
+    def __iter__(self) -> Iterator[int]:
+        """Python would otherwise yield each byte as a number, to a loop that surely expects lines."""
+        raise TypeError(_NO_CURSOR.format("it cannot be iterated"))
+
+    def __contains__(self, wanted: Any) -> bool:
+        """As for bytes, `wanted` is the number of a byte or a bytes-like object."""
+        self._text.check_open()
+        pattern = bytes([wanted]) if hasattr(wanted, "__index__") else memoryview(wanted).tobytes()
+        seen = b""
+        for chunk in self._text.chunks(self._start, self._start + self._length):
+            seen = seen[max(0, len(seen) - len(pattern)) :] + chunk
+            if pattern in seen:
+                return True
+        return not pattern
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        """Give numpy one integer for each byte, which it would otherwise get by iterating."""
+        numpy = import_module("numpy")
+        return numpy.frombuffer(self.read(0, self._length), numpy.uint8).astype(dtype or int)
 
     @overload
     def __getitem__(self, key: SupportsIndex) -> int: ...
@@ -90,6 +129,11 @@ class OffsetReader:
             return b""
         last = start + step * (count - 1)
         return self.read(min(start, last), abs(last - start) + 1)[::step]
+
+
+def out_of_memory(size: int) -> MemoryError:
+    """Say what to lower. A reader keeps nothing of a failed read, so it can go on."""
+    return MemoryError(f"out of memory in a read of {size:,} bytes: read less at a time, or lower cache_size")
 
 
 def _range(view: OffsetReader, offset: object, size: object) -> tuple[int, int]:

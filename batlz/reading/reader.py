@@ -10,6 +10,8 @@ from typing import Any
 from batlz.reading.members import Members
 from batlz.reading.open_file import OpenFile
 from batlz.reading.text_range import TextRange
+from batlz.support.late_imports import importing
+from batlz.support.locations import shown
 from batlz.support.names import PathName
 from batlz.support.progress import Progress
 
@@ -17,8 +19,10 @@ from batlz.support.progress import Progress
 class Reader(TextRange):
     """An open batlz file. It has no cursor, and any number of threads may share it."""
 
-    def __init__(self, stored: OpenFile) -> None:
-        super().__init__(stored, 0, stored.text.length)
+    def __init__(self, stored: OpenFile, name: str | bytes | None = None) -> None:
+        """`name` is the path as the caller gave it, for the `name` of streams."""
+        name = shown(stored.storage.location or "") if name is None else name
+        super().__init__(stored, 0, stored.text.length, name)
 
     @property
     def info(self) -> dict[str, Any]:
@@ -29,7 +33,8 @@ class Reader(TextRange):
     @property
     def metadata(self) -> dict[str, Any]:
         """The JSON object given to the writer."""
-        from batlz.format.tables.metadata import read_metadata
+        with importing():
+            from batlz.format.tables.metadata import read_metadata
 
         self._stored.text.check_open()
         return read_metadata(self._stored.section("metadata"))
@@ -40,13 +45,15 @@ class Reader(TextRange):
 
     def chain_histogram(self) -> list[int]:
         """Return how many bytes have each chain length, from 0 to the longest. This walks all phrases."""
-        from batlz.resolve.chain_lengths import chain_histogram
+        with importing():
+            from batlz.resolve.chain_lengths import chain_histogram
 
         return chain_histogram(self._stored.text.resolver, len(self))
 
     def verify(self, progress: Progress | None = None) -> None:
         """Check every byte of the file, the text's checksum, the indexes and c, or raise CorruptFileError."""
-        from batlz.reading.verification import verify
+        with importing():
+            from batlz.reading.verification import verify
 
         verify(self._stored, progress)
 
@@ -59,7 +66,8 @@ class Reader(TextRange):
         progress: Progress | None = None,
     ) -> None:
         """Write all members, or those at or under `names`, into a folder. Overwriting needs `force`."""
-        from batlz.reading.extraction import extract
+        with importing():
+            from batlz.reading.extraction import extract
 
         extract(self._stored, folder, names, force, progress)
 
@@ -77,7 +85,7 @@ class Reader(TextRange):
         self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Reader, (self._stored,)
+        return Reader, (self._stored, self._name)
 
     def __repr__(self) -> str:
         state = "closed" if self.closed else f"{len(self):,} bytes, c={self.c}"

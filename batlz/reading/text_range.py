@@ -10,6 +10,7 @@ from batlz.reading.offsets import OffsetReader
 from batlz.reading.open_file import OpenFile
 from batlz.reading.stream import Stream
 from batlz.resolve.text import Scanner
+from batlz.support.late_imports import importing
 
 if TYPE_CHECKING:
     from batlz.reading.fasta.sequences import Fasta
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
 
 
 class TextRange(OffsetReader):
-    def __init__(self, stored: OpenFile, start: int, length: int) -> None:
+    def __init__(self, stored: OpenFile, start: int, length: int, name: str | bytes = "") -> None:
         super().__init__(stored.text, start, length)
         self._stored = stored
         self._bounds = start, start + length
+        self._name = name  # For its streams.
 
     @property
     def c(self) -> int:
@@ -33,11 +35,12 @@ class TextRange(OffsetReader):
 
     def stream(self) -> Stream:
         """Return a seekable binary file object with its own cursor. Closing it leaves the reader open."""
-        return Stream(self._stored.text, self._bounds[0], len(self))
+        return Stream(self._stored.text, self._bounds[0], len(self), self._name)
 
     @cached_property
     def lines(self) -> Lines:
-        from batlz.reading.lines import Lines
+        with importing():
+            from batlz.reading.lines import Lines
 
         return Lines(self._stored, *self._bounds)
 
@@ -48,8 +51,9 @@ class TextRange(OffsetReader):
 
     @cached_property
     def _new_fasta(self) -> Callable[[], Fasta]:
-        from batlz.reading.fasta.record_index import RecordIndex
-        from batlz.reading.fasta.sequences import Fasta
+        with importing():
+            from batlz.reading.fasta.record_index import RecordIndex
+            from batlz.reading.fasta.sequences import Fasta
 
         return partial(Fasta, self._stored, *self._bounds, RecordIndex(self._stored, *self._bounds))
 

@@ -172,7 +172,7 @@ def test_wrong_arguments_to_open():
     with pytest.raises(IsADirectoryError):
         batlz.open(".")
     with pytest.raises(ValueError, match="mode"):
-        batlz.open("a", "rt")
+        batlz.open("a", "r+")
     with pytest.raises(TypeError):
         batlz.open(3)
     with pytest.raises(TypeError, match="text mode"):

@@ -204,3 +204,22 @@ def test_an_exception_under_a_wrapper_leaves_the_old_file():
         file.write("half")
         raise KeyError
     assert Path("a.batlz").read_bytes() == before
+
+
+@pytest.mark.parametrize("method", ["read", "readline"])
+def test_a_stream_goes_on_from_the_same_place_after_a_memory_error(method, monkeypatch):
+    class Starved:
+        def __init__(self, text):
+            pass
+
+        def read(self, start, end):
+            raise MemoryError
+
+    data = b"head\n" + b"x" * 5000
+    stream = opened(data).stream()
+    assert stream.readline() == b"head\n"
+    with monkeypatch.context() as patch, pytest.raises(MemoryError, match="lower cache_size"):
+        patch.setattr(stream, "_scanner", None)
+        patch.setattr("batlz.reading.stream.Scanner", Starved)
+        getattr(stream, method)()
+    assert (stream.tell(), stream.read()) == (5, data[5:])
