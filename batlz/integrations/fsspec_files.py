@@ -7,18 +7,20 @@ import io
 import os
 import warnings
 from contextlib import suppress
-from datetime import datetime, timezone
+from datetime import datetime, timedelta, timezone
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 from fsspec.spec import AbstractBufferedFile, AbstractFileSystem
 from fsspec.utils import tokenize
 
+from batlz.api import name_of
 from batlz.reading.hierarchy import Folder, Folders, Node, plain_path
 from batlz.reading.members import Member
 from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.reading.reader import Reader
 from batlz.reading.stream import Stream
+from batlz.reading.unnamed import UnnamedText, file_time_ns, text_name
 from batlz.storage.local import spool
 from batlz.storage.remote import open_buffered, open_link
 from batlz.support.locations import naming
@@ -29,11 +31,11 @@ def open_compressed(file: Any, mode: str) -> io.BufferedIOBase:
     if mode[0] in "wx":
         from batlz.integrations.fsspec_upload import open_writer
 
-        return open_writer(file)
+        return open_writer(file, name_of(file))
     if mode[0] != "r":
         raise ValueError('fsspec cannot append to a batlz file: use batlz.open(path, "a")')
     stored = _open_given(file)
-    return Stream(stored.text, 0, stored.text.length, on_close=stored.close)
+    return Stream(stored.text, 0, stored.text.length, name_of(file), on_close=stored.close)
 
 
 def _open_given(file: Any) -> OpenFile:
@@ -48,6 +50,7 @@ class MemberFileSystem(AbstractFileSystem):  # type: ignore[misc]
     """`fo` is a path, a URL or a binary file object. A member's URL is `batlz://folder/name::file.batlz`.
 
     Opening a member by name reads a page or two. The first listing reads the names of all members.
+    Text that is in no member is one file, named as the batlz file without ".batlz".
     """
 
     protocol = "batlz"
@@ -69,6 +72,8 @@ class MemberFileSystem(AbstractFileSystem):  # type: ignore[misc]
         else:
             self._stored = _open_given(fo)
         self._members = Reader(self._stored).members
+        self._text_name = text_name(os.fsdecode(name_of(fo) or getattr(fo, "path", "")))
+        self._time_ns = file_time_ns(self._stored.storage.location)
 
     @classmethod
     def _strip_protocol(cls, path: Any) -> Any:
@@ -84,12 +89,13 @@ class MemberFileSystem(AbstractFileSystem):  # type: ignore[misc]
     def ls(self, path: str, detail: bool = True, **options: Any) -> list[Any]:
         path = self._strip_protocol(path)
         node = self._folders.find(path)
-        if isinstance(node, Member):
-            listing = [self.info(path)]
-        else:
-            prefix = f"{path}/" if path else ""
-            listing = [self._describe(prefix + name, node.children[name]) for name in sorted(node.children)]
-        return listing if detail else [entry["name"] for entry in listing]
+        if not isinstance(node, Folder):
+            return [self.info(path) if detail else path]
+        self._folders.check_whole()
+        prefix = f"{path}/" if path else ""
+        if not detail:
+            return [prefix + name for name in node.names]
+        return [self._describe(prefix + name, cast(Node, node.child(name))) for name in node.names]
 
     def isdir(self, path: str) -> bool:
         try:
@@ -102,13 +108,14 @@ class MemberFileSystem(AbstractFileSystem):  # type: ignore[misc]
         AbstractFileSystem.get(_ThroughLinks(self._stored, self._folders), *args, **options)
 
     def cat_file(self, path: str, start: int | None = None, end: int | None = None, **options: Any) -> bytes:
-        return self._file(path)[start:end]
+        file = self._file(path)
+        wanted = range(file.size)[start:end]
+        return file.read(wanted.start, len(wanted))
 
     def modified(self, path: str) -> datetime:
-        seconds = self.info(path).get("mtime")
-        if seconds is None:
-            raise NotImplementedError(f"{path!r} was stored without a modification time")
-        return datetime.fromtimestamp(seconds, timezone.utc)
+        """What was stored without a time has that of the batlz file."""
+        # `fromtimestamp` refuses times before 1970 on Windows.
+        return datetime.fromtimestamp(0, timezone.utc) + timedelta(seconds=self.info(path)["mtime"])
 
     def ukey(self, path: str) -> str:
         return str(tokenize(self._stored.identity, self.info(path)))
@@ -129,37 +136,53 @@ class MemberFileSystem(AbstractFileSystem):  # type: ignore[misc]
 
     @cached_property
     def _folders(self) -> Folders:
-        return Folders(self._members.everything())
+        return Folders(self._stored, self._text_name)
 
-    def _file(self, path: str) -> Member:
+    def _file(self, path: str) -> Member | UnnamedText:
         path = self._strip_protocol(path)
         member = self._members.get(path)
         node = self._folders.find(path) if member is None else member
-        if not isinstance(node, Member):
+        if isinstance(node, Folder):
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
         return node
 
     def _describe(self, path: str, node: Node) -> dict[str, Any]:
-        member = node if isinstance(node, Member) else node.member
-        info = {"name": path, "size": 0, "type": "directory", "islink": False}
+        member = node.member if isinstance(node, Folder) else node
+        info = {"name": path, "size": 0, "type": "directory", "islink": False, "mtime": self._time_ns / 1e9}
         if member is not None:
             info["mode"] = member.mode
             if member.mtime_ns is not None:
                 info["mtime"] = member.mtime_ns / 1e9
-        if isinstance(node, Member):
+        if not isinstance(node, Folder):
             if node.target is not None:
                 # Only a link to a file passes for its target, so that a walk cannot go round in circles.
                 info.update(type="link", islink=True, destination=node.target)
                 with suppress(OSError):
                     node = self._folders.find(path)
-            if isinstance(node, Member) and node.kind == "file":
+            if not isinstance(node, Folder) and node.kind == "file":
                 info.update(type="file", size=node.size)
         return info
 
+    def __dask_tokenize__(self) -> str:
+        """fsspec's own token has the process, the thread and the spelling of the arguments in it."""
+        return str(tokenize(self._stored.storage.location, self._stored.identity, self._text_name))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, MemberFileSystem) and self.__dask_tokenize__() == other.__dask_tokenize__()
+
+    def __hash__(self) -> int:
+        return hash(self._stored.identity)
+
     def __reduce__(self) -> Any:
-        if self._stored.storage.location is None:
+        """A copy opens the same content from any folder, and has the arguments that `to_json` needs."""
+        location = self._stored.storage.location
+        if location is None:
             return super().__reduce__()
-        return type(self), (self._stored,)
+        args, options = self.storage_args, self.storage_options
+        if not isinstance(args[0] if args else options["fo"], str | os.PathLike):
+            args, options = (), {"fo": location}
+        state = {"storage_args": args, "storage_options": options, "_text_name": self._text_name}
+        return type(self), (self._stored,), state
 
 
 class _ThroughLinks(MemberFileSystem):

@@ -20,10 +20,10 @@ from batlz.writing.draft import Draft
 from batlz.writing.writer import Writer
 
 
-def open_writer(file: Any) -> Writer:
+def open_writer(file: Any, name: str | bytes) -> Writer:
     if isinstance(file, AbstractBufferedFile | LocalTempFile):
-        return _UploadingWriter(_Upload(file))
-    return Writer(Draft(file, "w", Options(), None))
+        return _UploadingWriter(_Upload(file), name)
+    return Writer(Draft(file, "w", Options(), None), name)
 
 
 class _Upload:
@@ -63,9 +63,9 @@ class _Upload:
 
 
 class _UploadingWriter(Writer):
-    def __init__(self, upload: _Upload) -> None:
+    def __init__(self, upload: _Upload, name: str | bytes) -> None:
         self._upload = upload
-        super().__init__(Draft(cast(IO[bytes], upload), "w", Options(), None))
+        super().__init__(Draft(cast(IO[bytes], upload), "w", Options(), None), name)
 
     def _ended(self, whole: bool) -> None:
         self._upload.end(whole)

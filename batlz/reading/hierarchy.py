@@ -1,26 +1,92 @@
-"""Members as a tree of folders. A file stores only names, and need not list the folders that they imply."""
+"""Members as a tree of folders. A file stores only names, and need not list the folders that they imply.
+
+One pass over the tables notes which runs of rows lie in which folder. A folder's names are gathered when it
+is first looked into, and a `Member` is made only for a name that is asked for. So a million members
+take little memory.
+"""
 
 from __future__ import annotations
 
 import errno
 import os
 import posixpath
-from collections.abc import Iterable
-from typing import Final
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from itertools import groupby
+from operator import add
+from typing import Any, Final
 
+from batlz.errors import CorruptFileError
+from batlz.format.tables.name_index import BLOCK_ROWS
+from batlz.format.tables.table import Row, Rows, Table
 from batlz.reading.members import Member
+from batlz.reading.open_file import OpenFile
+from batlz.reading.unnamed import UnnamedText
+from batlz.resolve.text import Ranges
+from batlz.support.names import decode_name, encode_name
 
 _MOST_LINKS: Final = 40  # As on Linux.
+_RUNS_PER_SEARCH: Final = 2  # A search of the name index costs about as much as gathering this many runs.
+_MOST_DAMAGED: Final = 256  # Pages of rows. A forged table could go on failing for ever.
 
 
 class Folder:
-    def __init__(self) -> None:
+    def __init__(self, stored: OpenFile, path: bytes = b"") -> None:
         self.member: Member | None = None
-        self.children: dict[str, Node] = {}
+        self._prefix = path + b"/" if path else b""
+        self._searches = 0
+        self._stored = stored
+        self._runs: Ranges = []  # Its files, as rows of `members`. No run crosses the end of a page.
+        self._others: dict[str, Node] = {}
+
+    @cached_property
+    def names(self) -> list[str]:
+        return sorted(self._rows.keys() | self._others.keys())
+
+    def child(self, name: str) -> Node | None:
+        """Where a name is both a file's and a folder's, it is the folder."""
+        other = self._others.get(name)
+        if isinstance(other, Folder):
+            return other
+        row = self._search(name)
+        if row is None and name in self._rows:
+            row = self._stored.members.row(self._rows[name])
+        return other if row is None else Member(self._stored, row)
+
+    def kind_of(self, name: str) -> str:
+        """Tell a child's kind, which is quicker than making the child."""
+        other = self._others.get(name)
+        if isinstance(other, Folder):
+            return "folder"
+        return "file" if other is None or name in self._rows else other.kind
+
+    def _search(self, name: str) -> Row | None:
+        """Ask the name index, as long as that has cost less than gathering all names would."""
+        self._searches += 1
+        if "_rows" in vars(self) or self._searches * _RUNS_PER_SEARCH > len(self._runs):
+            return None
+        with suppress(CorruptFileError, UnicodeEncodeError):  # The gathered names may still tell.
+            rows = self._stored.members.find(self._prefix + encode_name(name), 0, self._stored.members.count)
+            return rows[0] if rows else None
+        return None
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        rows: dict[str, int] = {}
+        for first, end in self._runs:
+            page = self._stored.members.page(first)
+            stored = page.names[first - page.start : end - page.start]
+            for row, name, path in zip(range(first, end), stored, _plain_paths(stored), strict=True):
+                last = decode_name(path.rpartition(b"/")[2])
+                # Of "a" and "./a", show the one that a look-up by name finds.
+                if last and (name == path or last not in rows):
+                    rows[last] = row
+        return rows
 
 
 # A member here is a file or a link.
-Node = Folder | Member
+Node = Folder | Member | UnnamedText
 
 
 def plain_path(name: str) -> str:
@@ -29,26 +95,32 @@ def plain_path(name: str) -> str:
 
 
 class Folders:
-    """Where a name is both a file's and a folder's, the folder is listed."""
+    """The text that is in no member is one file in the root, called `text_name` if that name is free.
 
-    def __init__(self, members: Iterable[Member]) -> None:
-        self._root = Folder()
-        for member in members:
-            path = plain_path(member.name)
-            parts = path.split("/") if path else []
-            if member.kind == "folder":
-                self._make(parts).member = member
-            elif parts:
-                children = self._make(parts[:-1]).children
-                # Of "a" and "./a", show the one that a look-up by name finds.
-                if parts[-1] not in children or (
-                    member.name == path and isinstance(children[parts[-1]], Member)
-                ):
-                    children[parts[-1]] = member
+    `damage` is the first error, if some pages of the tables are damaged. Their members are then missing.
+    """
+
+    def __init__(self, stored: OpenFile, text_name: str) -> None:
+        stored.text.check_open()
+        self.root = Folder(stored)
+        self.damage: CorruptFileError | None = None
+        self._stored = stored
+        self._by_path = {b"": self.root}
+        covered: Ranges = []
+        for page in self._pages(stored.members):
+            self._add_files(page)
+            covered += _ranges_of(page)
+        for page in self._pages(stored.extras):
+            self._add_extras(page)
+        gaps = _gaps(covered, stored.text.length)
+        if self.damage is None and (gaps or not (stored.members.count or stored.extras.count)):
+            while self.root.child(text_name) is not None:
+                text_name += "_"
+            self.root._others[text_name] = UnnamedText(stored.text, gaps, text_name)
 
     def find(self, path: str, follow: bool = True) -> Node:
         """Look a path up through links, which never lead outside. `follow` is about its last part."""
-        trail: list[Node] = [self._root]
+        trail: list[Node] = [self.root]
         waiting = path.split("/")[::-1]
         links = 0
         while waiting:
@@ -60,8 +132,9 @@ class Folders:
             if part == ".." and len(trail) > 1:
                 trail.pop()
                 continue
-            node = folder.children.get(part)
+            node = folder.child(part)
             if node is None:
+                self.check_whole()
                 raise _error(errno.ENOENT, path)
             if isinstance(node, Member) and node.target is not None and (waiting or follow):
                 links += 1
@@ -77,14 +150,73 @@ class Folders:
         end, parts = self.find(path), path.split("/")
         return any(self.find("/".join(parts[:count])) is end for count in range(len(parts)))
 
-    def _make(self, parts: list[str]) -> Folder:
-        folder = self._root
-        for part in parts:
-            child = folder.children.get(part)
-            if not isinstance(child, Folder):
-                child = folder.children[part] = Folder()
-            folder = child
+    def check_whole(self) -> None:
+        if self.damage:
+            raise CorruptFileError(str(self.damage))
+
+    def _pages(self, table: Table) -> Iterator[Rows]:
+        row = damaged = 0
+        while row < table.count and damaged < _MOST_DAMAGED:
+            try:
+                page = table.page(row)
+            except CorruptFileError as error:
+                self.damage, damaged = self.damage or error, damaged + 1
+                row += BLOCK_ROWS - row % BLOCK_ROWS
+            else:
+                yield page
+                row = page.end
+
+    def _add_files(self, page: Rows) -> None:
+        first = page.start
+        for parent, run in groupby([path.rpartition(b"/")[0] for path in _plain_paths(page.names)]):
+            end = first + len(list(run))
+            self._make(parent)._runs.append((first, end))
+            first = end
+
+    def _add_extras(self, page: Rows) -> None:
+        for row, path in enumerate(_plain_paths(page.names), page.start):
+            member = Member(self._stored, page.row(row))
+            parent, _, last = path.rpartition(b"/")
+            if member.kind == "folder":
+                self._make(path).member = member
+            elif last:
+                self._make(parent)._others.setdefault(decode_name(last), member)
+
+    def _make(self, path: bytes) -> Folder:
+        missing = []
+        while path not in self._by_path:
+            missing.append(path)
+            path = path.rpartition(b"/")[0]
+        folder = self._by_path[path]
+        for path in reversed(missing):
+            parent, folder = folder, Folder(self._stored, path)
+            self._by_path[path] = parent._others[decode_name(path.rpartition(b"/")[2])] = folder
         return folder
+
+
+def _plain_paths(names: list[bytes]) -> list[bytes]:
+    """Return `plain_path` of each name. Three searches of them all show that most lists need no change."""
+    joined = b"/".join([b"", *names, b""])
+    if b"//" in joined or b"/./" in joined or b"/../" in joined:
+        return [encode_name(plain_path(decode_name(name))) for name in names]
+    return names
+
+
+def _ranges_of(page: Rows) -> Ranges:
+    """Return the ranges of the text that a page's members cover. Mostly each starts where the last ended."""
+    numbers: Any = page.numbers
+    starts, sizes = (memoryview(numbers)[page.width + column :: page.width].tolist() for column in (0, 1))
+    ends = list(map(add, starts, sizes))
+    return [(starts[0], ends[-1])] if starts[1:] == ends[:-1] else list(zip(starts, ends, strict=True))
+
+
+def _gaps(covered: Ranges, length: int) -> Ranges:
+    gaps, position = [], 0
+    for start, end in [*sorted(covered), (length, length)]:
+        if start > position:
+            gaps.append((position, start))
+        position = max(position, end)
+    return gaps
 
 
 def _error(number: int, path: str) -> OSError:

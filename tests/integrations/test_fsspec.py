@@ -232,7 +232,7 @@ def test_the_file_system_pickles_by_location_and_is_not_cached(archive, monkeypa
         with opened as file:
             assert again.cat("top") == file.read() == b"top\n"
     store(b"no members")
-    assert fsspec.filesystem("batlz", fo=archive).ls("") == []
+    assert fsspec.filesystem("batlz", fo=archive).find("") == ["a"]
 
 
 def test_the_file_system_on_a_file_object_or_another_protocol(archive):
