@@ -3,6 +3,11 @@
     header  page ...  directory  trailer
 
 The directory describes the text and lists the sections. The trailer locates and checks the directory.
+
+The format lets pages lie in any order. This writer holds back those by which a reader finds its way, and
+writes them in long stretches, so that a few requests fetch them from a remote file:
+
+    header  explicit ...  [stretch]  explicit ...  [stretch]  indexes  directory  trailer
 """
 
 from __future__ import annotations
@@ -16,7 +21,7 @@ from batlz.errors import CorruptFileError, UnsupportedFormatError
 from batlz.format.codes.limits import MAX_C, MAX_HEIGHT, MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
 from batlz.format.codes.varints import Cursor
 from batlz.format.tables.name_index import KEYS_PER_ROW
-from batlz.format.tree import HEADER_SIZE, Fetch, Section, TreeBuilder
+from batlz.format.tree import HEADER_SIZE, Backlog, Fetch, Section, TreeBuilder
 
 MAGIC: Final = b"\x89BATLZ\r\n"
 VERSION: Final = 1
@@ -46,6 +51,9 @@ _SUMMARY: Final = struct.Struct("<QQQQIBB")
 _SECTION: Final = struct.Struct("<BBQQQII")
 _LARGEST_DIRECTORY: Final = 1 << 17
 _WRITE_SIZE: Final = 1 << 18
+# The most bytes of pages that a writer holds back. That is more than a reader takes in one round of requests.
+MOST_HELD: Final = 16 << 20
+_WRITTEN_AT_ONCE: Final = ("explicit", "anchors")  # No reader finds its way by these, only by their indexes.
 _UNBOUNDED: Final = 1
 _HAS_ELIAS_FANO: Final = 2
 _HAS_ENTROPY_CODED: Final = 4
@@ -123,15 +131,19 @@ class ContainerBuilder:
         self._unwritten: list[bytes] = []
         self._written = 0
         self._trees: list[TreeBuilder] = []
+        self._backlog = Backlog(MOST_HELD, self._relieve)
         self._append(MAGIC + struct.pack("<I", VERSION))
         self.flush()
 
     def tree(self, name: str) -> TreeBuilder:
-        self._trees.append(TreeBuilder(name, SECTIONS[name], self._append))
+        held_from = 1 if name in _WRITTEN_AT_ONCE else 0
+        self._trees.append(TreeBuilder(name, SECTIONS[name], self._append, self._backlog, held_from))
         return self._trees[-1]
 
     def finish(self, summary: Summary) -> Directory:
-        sections = [section for tree in self._trees for section in tree.finish()]
+        self._release(0)
+        finished = {tree.name: tree.finish() for tree in self._largest_first(1)}
+        sections = [section for tree in self._trees for section in finished[tree.name]]
         directory = encode_directory(summary, sections)
         offset = self._append(directory + _TRAILER.pack(self.size, crc32(directory), _END_MAGIC))
         self.flush()
@@ -141,6 +153,26 @@ class ContainerBuilder:
         data, self._unwritten, self._written = b"".join(self._unwritten), [], self.size
         if data:
             self._write(data)
+
+    def _relieve(self) -> None:
+        """Write a stretch. Index pages stay behind while they are few, to lie next to the directory."""
+        for height in range(MAX_HEIGHT + 1):
+            if self._backlog.size > self._backlog.limit // 2:
+                self._release(height)
+
+    def _release(self, height: int) -> None:
+        for tree in self._largest_first(height):
+            tree.release(height)
+
+    def _largest_first(self, height: int) -> list[TreeBuilder]:
+        """Order the sections so that as many as can be are among the last bytes, which a reader takes first.
+
+        Dictionaries need not be: they are fetched together with the explicit pages that use them.
+        """
+        return sorted(
+            self._trees,
+            key=lambda tree: (height > 0 or tree.name != "dictionaries", -tree.held_size(height)),
+        )
 
     def _append(self, data: bytes) -> int:
         self._unwritten.append(data)

@@ -18,7 +18,7 @@ from mypy_extensions import i64, u32
 from zlib_ng.zlib_ng import crc32
 
 from batlz.errors import CorruptFileError, PageError
-from batlz.format.codes.limits import MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
+from batlz.format.codes.limits import MAX_HEIGHT, MAX_LENGTH, MAX_PAGE, MAX_PAGE_ITEMS
 from batlz.format.codes.varints import Cursor, put_varint
 from batlz.format.pages import Cache, DividedPage, Page, Ref, describe, find, last_at_most
 
@@ -45,45 +45,98 @@ class Section(NamedTuple):
 
 
 @final
-class TreeBuilder:
-    """`write` appends bytes to the file and returns their offset."""
+class Backlog:
+    """Counts the bytes of the pages that the builders of one file hold back."""
 
-    def __init__(self, name: str, required: bool, write: Callable[[bytes], int]) -> None:
+    def __init__(self, limit: int, relieve: Callable[[], None]) -> None:
+        """`relieve` is called once there are more than `limit`, and has some of them released."""
+        self.size = 0
+        self.limit = limit
+        self.relieve = relieve
+
+
+@final
+class TreeBuilder:
+    """`write` appends bytes to the file and returns their offset.
+
+    With a backlog, pages from the height `held_from` up wait for `release` or `finish`. The section's own
+    pages have height 0. A page gets its index entry only when it is written, since that holds its offset.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        required: bool,
+        write: Callable[[bytes], int],
+        backlog: Backlog | None = None,
+        held_from: int = 0,
+    ) -> None:
+        self.name = name
         self.span = 0
         self.second = 0
-        self._name = name
         self._required = required
         self._write = write
-        self._levels: list[list[tuple[int, int, int, int, int]]] = [[]]
+        self._backlog = backlog
+        self._held_from = held_from
+        # By height: the pages that wait to be written, and the entries that wait for their index page.
+        self._held: list[list[tuple[bytes, int, int]]] = [[] for _ in range(MAX_HEIGHT + 1)]
+        self._levels: list[list[tuple[int, int, int, int, int]]] = [[] for _ in range(MAX_HEIGHT + 1)]
 
     def add(self, page: bytes, span: int, second: int = 0) -> None:
         if self.span + span > MAX_LENGTH:
-            raise ValueError(f"a batlz file holds at most 2^55 bytes, and its {self._name} would pass that")
+            raise ValueError(f"a batlz file holds at most 2^55 bytes, and its {self.name} would pass that")
         self.span += span
         self.second += second
         self._enter(0, page, span, second)
+        backlog = self._backlog
+        if backlog is not None and backlog.size > backlog.limit:
+            backlog.relieve()
+
+    def held_size(self, height: int) -> int:
+        return sum([len(page) for page, _, _ in self._held[height]])
+
+    def release(self, height: int) -> None:
+        """Write the pages of one height that were held back."""
+        if self._backlog is not None:
+            self._backlog.size -= self.held_size(height)
+        pages, self._held[height] = self._held[height], []
+        for page, span, second in pages:
+            self._place(height, page, span, second)
 
     def finish(self) -> list[Section]:
-        """Write the last index pages. A section without pages has no directory entry."""
+        """Write all that is left. A section without pages has no directory entry."""
         if not self.span:
             return []
         level = 0
-        while level == 0 or level + 1 < len(self._levels) or len(self._levels[level]) > 1:
+        self.release(0)
+        while level == 0 or self._levels[level][0][0] < self.span:  # Until one entry covers it all.
             self._flush(level)
             level += 1
+            self.release(level)
         span, second, offset, size, checksum = self._levels[level][0]
-        return [Section(self._name, self._required, level, span, second, offset, size, checksum)]
+        return [Section(self.name, self._required, level, span, second, offset, size, checksum)]
 
     def fork(self, write: Callable[[bytes], int]) -> "TreeBuilder":
-        """Return a builder with the same pages so far, so that one of the two can be finished early."""
-        other = TreeBuilder(self._name, self._required, write)
+        """Return a builder with the same pages so far, so that one of the two can be finished early.
+
+        Copies of the pages that are held back go to `write` at once.
+        """
+        other = TreeBuilder(self.name, self._required, write)
         other.span, other.second = self.span, self.second
         other._levels = [list(level) for level in self._levels]
+        other._held = [list(pages) for pages in self._held]
+        for height in range(MAX_HEIGHT, -1, -1):  # The higher a page, the earlier the range that it covers.
+            other.release(height)
         return other
 
     def _enter(self, level: int, page: bytes, span: int, second: int) -> None:
-        if level == len(self._levels):
-            self._levels.append([])
+        if self._backlog is not None and level >= self._held_from:
+            self._held[level].append((page, span, second))
+            self._backlog.size += len(page)
+        else:
+            self._place(level, page, span, second)
+
+    def _place(self, level: int, page: bytes, span: int, second: int) -> None:
         if len(self._levels[level]) == _FANOUT:
             self._flush(level)
         self._levels[level].append((span, second, self._write(page), len(page), crc32(page)))
@@ -174,6 +227,8 @@ class Tree:
         self._root: IndexPage | None = None
         self.fetch = fetch
         self.cache = cache
+        # Is told before `child` loads a page. A remote file then fetches others along with it.
+        self.on_miss: Callable[[Tree, IndexPage, int], None] | None = None
         self._read_once = section.name == "explicit"
         self._decode = decode
         self._check_unchanged = check_unchanged
@@ -210,6 +265,9 @@ class Tree:
     def child(self, node: IndexPage, index: i64) -> Page:
         child = node.children[index]
         if child is None:
+            on_miss = self.on_miss
+            if on_miss is not None:
+                on_miss(self, node, index)
             child = self.load(node.ref(index), node.height - 1)
             if node.height == 1 and self._read_once:
                 self.admit(node, index, child)

@@ -94,7 +94,7 @@ class ReadBack:
 
 
 def _text_so_far(trees: Mapping[str, TreeBuilder], dictionary: bytes, fetch: Fetch, size: int) -> Text:
-    """Open the pages among the first `size` bytes of a file. Their last index pages are made in memory.
+    """Open a file of which `size` bytes are written. Pages that are held back follow those in memory.
 
     `dictionary` is the page for the explicit bytes that have none yet.
     """
