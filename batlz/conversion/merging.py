@@ -48,7 +48,9 @@ def merge(
         lines = lines or any("lines" in given.directory.sections for given in inputs)
 
         tally = Tally(progress, sum(summary.length for summary in summaries))
-        draft = Draft(standard_output(output), "w" if force else "x", Options(c, lines=lines), metadata)
+        draft = Draft(
+            standard_output(output), "w" if force else "x", Options(c, lines=lines), metadata, files
+        )
         cleanup.callback(draft.discard)
         for given, folder in zip(inputs, prefixes, strict=True):
             with naming(given.name), closing(given.reopen()) as stored:
