@@ -42,14 +42,16 @@ def rewrite(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
 
 def _write_text(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
     documents, edges = encoder.documents, _edges(stored)
-    documents.find_fasta = False
+    # After an append that cut a byte-order mark, the header behind it may be a part of a sequence.
+    documents.find_fasta = documents.marks_start_records = False
     edge, is_record = next(edges)
     before = 0
     for chunk in stored.text.chunks(0, stored.text.length):
         start, written = encoder.length, 0
         while (at := edge - start) < len(chunk):
             # Records go on in one document, unless one ends without a line end, as a member may.
-            if not (is_record and documents.sure_of_fasta and (chunk[at - 1] if at else before) in b"\r\n"):
+            starts_line = (chunk[at - 1] if at else before) in b"\r\n"
+            if not (is_record and documents.sure_of_fasta and starts_line and chunk[at] == ord(">")):
                 encoder.write(chunk[written:at])
                 encoder.end_document()
                 documents.sure_of_fasta, written = is_record, at

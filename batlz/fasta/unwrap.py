@@ -69,6 +69,7 @@ class Unwrapper:
         self._parsed = parsed
         self._state: i64 = _PREAMBLE
         self.at_line_start = True
+        self.marks_start_records = True  # Otherwise a byte-order mark does so only at the document's start.
         self._held = b""
         self._header = b""
         self._record_start: i64 = 0
@@ -83,10 +84,11 @@ class Unwrapper:
         self._header = b">" + record.name
         self._record_start, self._sequence_start = record.numbers[0], record.numbers[2]
 
-    def resume_header(self, record: Row, header: bytes) -> None:
-        """The same for a record whose header line has not ended. `header` is the start of that."""
-        self.resume(record, False)
-        self._state, self._header = _HEADER, header[:NAMING_BYTES]
+    def resume_header(self, start: i64, header: bytes) -> None:
+        """Go on with a record from `start`, whose header line begins with `header` and has not ended."""
+        self._state, self._header, self._record_start = _HEADER, header[:NAMING_BYTES], start
+        self._sequence_start = self._parsed
+        self.at_line_start = False
 
     def feed(self, data: bytes) -> bytes:
         """Return the bytes to parse."""
@@ -117,9 +119,7 @@ class Unwrapper:
         end: i64 = len(data)
         while index < end:
             byte = data[index]
-            if self.at_line_start and (
-                byte == 62 or (byte == 0xEF and data[index : index + 4] == BOM + b">")
-            ):
+            if self.at_line_start and (byte == 62 or (byte == 0xEF and self._is_marked_header(data, index))):
                 self._end_record(self._position + index, self._parsed + len(out))
                 self._state, self._header, self._record_start = _HEADER, b"", self._position + index
             if self._state == _AFTER_HEADER and byte > 32:
@@ -150,6 +150,10 @@ class Unwrapper:
         self._position += end
         self._parsed += len(out)
         return out.getvalue()
+
+    def _is_marked_header(self, data: bytes, index: i64) -> bool:
+        may_be = self.marks_start_records or self._state == _PREAMBLE
+        return may_be and data[index : index + 4] == BOM + b">"
 
     def _split_break(self) -> None:
         space = self._break

@@ -7,6 +7,7 @@ from zlib_ng.zlib_ng import crc32
 from batlz.fasta.masks import Unmasker
 from batlz.fasta.short_records import ShortRecords
 from batlz.fasta.unwrap import (
+    BOM,
     NAMING_BYTES,
     SAMPLE_SIZE,
     Unwrapper,
@@ -16,6 +17,7 @@ from batlz.fasta.unwrap import (
 )
 from batlz.format.tables.table import Row
 from batlz.resolve.text import Text
+from batlz.support.binary import READ_SIZE
 from batlz.writing.sections import Sections
 
 
@@ -28,10 +30,10 @@ class Documents:
     def __init__(self, sections: Sections, find_fasta: bool) -> None:
         self.find_fasta = find_fasta
         self.sure_of_fasta = False  # Take the next documents for FASTA without looking at them.
+        self.marks_start_records = True  # Also inside a document, a byte-order mark may precede a header.
         self.old_text: Text | None = None  # What is being appended to.
         self._sections = sections
-        # The first bytes wait until there are enough to tell whether they are FASTA.
-        self._waiting = bytearray()
+        self._waiting = bytearray()  # The start of a block.
         self._begun = False
         self._unwrapper: ShortRecords | None = None
         self._unmasker: Unmasker | None = None
@@ -44,14 +46,24 @@ class Documents:
         return self._open_record is not None
 
     def feed(self, data: bytes | memoryview) -> bytes:
+        """Take up to READ_SIZE bytes. A document moves on in blocks of that size, however it was cut.
+
+        Otherwise the cuts would decide the order in which the pages of different sections are written.
+        """
         self._sections.length += len(data)
-        if not self._waiting and len(data) >= SAMPLE_SIZE:
+        if not self._waiting and len(data) >= READ_SIZE:
             return self._take(bytes(data))
-        self._waiting += data
-        return self._take_waiting() if len(self._waiting) >= SAMPLE_SIZE else b""
+        room = READ_SIZE - len(self._waiting)
+        if len(data) < room:
+            self._waiting += data
+            return b""
+        view = memoryview(data)
+        block, self._waiting = b"".join((self._waiting, view[:room])), bytearray(view[room:])
+        return self._take(block)
 
     def end(self) -> bytes:
-        rest = self._take_waiting()
+        data, self._waiting = bytes(self._waiting), bytearray()
+        rest = self._take(data) if data else b""
         if self._unwrapper and self._unmasker:
             rest += self._unmasker.feed(self._unwrapper.feed(b"", True), True)
         self.close_record()
@@ -83,12 +95,8 @@ class Documents:
             self._sections.records.add(self._open_record)
             self._open_record = None
 
-    def _take_waiting(self) -> bytes:
-        data, self._waiting = bytes(self._waiting), bytearray()
-        return self._take(data) if data else b""
-
     def _take(self, data: bytes) -> bytes:
-        """Take the bytes that end the text so far."""
+        """Take the bytes that come just before the waiting ones."""
         sections = self._sections
         if not self._begun:
             self._begin(data)
@@ -104,17 +112,32 @@ class Documents:
         self._begun = True
         if self.find_fasta or self.sure_of_fasta:
             sections, record, old_text = self._sections, self._open_record, self.old_text
+            mark = _cut_mark(record, old_text, sample) if record and old_text else b""
             goes_on = record and old_text and not starts_with_header(sample) and looks_like_sequences(sample)
-            if goes_on or self.sure_of_fasta or is_fasta(sample):
-                start = sections.length - len(sample)
+            if mark or goes_on or self.sure_of_fasta or is_fasta(sample):
+                start = sections.length - len(self._waiting) - len(sample)
                 unwrapper = Unwrapper(sections.layout, sections.records, start, sections.parsed_length)
+                unwrapper.marks_start_records = self.marks_start_records
                 self._unmasker = Unmasker(sections.case, sections.parsed_length)
-                if goes_on and record and old_text:
+                if mark and record:  # The mark leaves the sequence that it seemed to be a part of.
+                    record.numbers[1] -= len(mark)
+                    record.numbers[3] -= len(mark)
+                    unwrapper.resume_header(start - len(mark), mark)
+                elif goes_on and record and old_text:
                     self._open_record = None
                     _resume(unwrapper, record, old_text)
                 self._unwrapper = ShortRecords(unwrapper, sections.layout, sections.records, sections.packer)
         self.in_fasta = self._unwrapper is not None
         self.close_record()
+
+
+def _cut_mark(record: Row, text: Text, sample: bytes) -> bytes:
+    """Return the last line of a stored text, if it is the start of a byte-order mark before a header."""
+    tail = text.read(max(record.numbers[0], text.length - len(BOM) - 1), text.length)
+    last = tail.replace(b"\r", b"\n").rpartition(b"\n")[2]
+    joined = last + sample[:SAMPLE_SIZE]
+    is_mark = BOM.startswith(last) and len(last) <= record.numbers[3] and joined.startswith(BOM + b">")
+    return last if is_mark and is_fasta(joined) else b""
 
 
 def _resume(unwrapper: Unwrapper, record: Row, text: Text) -> None:
@@ -123,4 +146,4 @@ def _resume(unwrapper: Unwrapper, record: Row, text: Text) -> None:
     if record.numbers[3] or any(b"\n" in chunk or b"\r" in chunk for chunk in text.chunks(start, end)):
         unwrapper.resume(record, text.read(end - 1, end) in b"\r\n")
     else:
-        unwrapper.resume_header(record, text.read(start, min(end, start + NAMING_BYTES)))
+        unwrapper.resume_header(start, text.read(start, min(end, start + NAMING_BYTES)))
