@@ -10,8 +10,11 @@ import time
 import batlz
 from batlz.cli import arguments
 from batlz.cli.display import progress_bar, summarise
+from batlz.conversion.inputs.notes import collected_notes
 from batlz.conversion.inputs.path_lists import listed_paths
 from batlz.settings import DEFAULT_C
+from batlz.support.binary import read_all
+from batlz.support.names import printable, spellings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also unpack the compressed files that are in folders and archives",
     )
 
-    add = parser.add_argument_group("names").add_argument
+    add = parser.add_argument_group("names and choice of files").add_argument
     add(
         "--prefix",
         metavar="TEXT",
@@ -78,6 +81,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="also take the inputs listed in FILE, or - for standard input, one to a line or ended by NULs",
     )
+    add("-L", "--dereference", action="store_true", help="store what the symbolic links in folders lead to")
+    add("--ignore-failed-read", action="store_true", help="skip unreadable files and folders, with a warning")
     parser.set_defaults(refuse=parser.error)
 
 
@@ -90,22 +95,27 @@ def run(args: argparse.Namespace) -> None:
         args.refuse("standard input can be read only once")
     output = args.output or _default_output([] if args.files_from else args.inputs)
     arguments.refuse_terminal_output(output)
-    inputs = args.inputs + [path for name in args.files_from for path in _listed(name)]
-    names = "c parser level window lines fasta members append force jobs segment_size prefix exclude"
+    lists = [_listed(name, not args.ignore_failed_read) for name in args.files_from]
+    inputs = args.inputs + [path for paths in lists for path in paths]
+    names = "c parser level window lines fasta members append force jobs segment_size"
+    names += " exclude dereference ignore_failed_read"
     options = {name: getattr(args, name) for name in names.split()}
     options["unpack"] = "all" if args.unpack_all else args.unpack
+    options["prefix"] = args.prefix and spellings(args.prefix)[0]
     started = time.perf_counter()
-    with progress_bar("convert", args.quiet) as progress:
+    with progress_bar("convert", args.quiet) as progress, collected_notes() as notes:
         info = batlz.convert(inputs, output, metadata=dict(args.metadata), progress=progress, **options)
     if not args.quiet:
+        for note in notes:
+            print(f"batlz: note: {printable(note)}", file=sys.stderr)
         summarise(output, info, time.perf_counter() - started)
 
 
-def _listed(name: str) -> list[str]:
+def _listed(name: str, must_exist: bool) -> list[str]:
     if name == "-":
-        return listed_paths(sys.stdin.buffer.read(), "standard input")
+        return listed_paths(read_all(sys.stdin.buffer), "standard input", must_exist)
     with open(name, "rb") as file:
-        return listed_paths(file.read(), name)
+        return listed_paths(read_all(file), name, must_exist)
 
 
 def _default_output(inputs: list[str]) -> str:

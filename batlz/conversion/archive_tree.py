@@ -21,7 +21,8 @@ Placed = tuple[Entry, int, int, bool]
 class ArchiveTree:
     """A later member replaces an earlier one of its name, so none is final before the archive ends."""
 
-    def __init__(self, shown: str) -> None:
+    def __init__(self, shown: str, follows_links: bool) -> None:
+        self._follows_links = follows_links
         self._shown = shown
         self._members: dict[bytes, Placed] = {}
         self._replaced = 0
@@ -74,7 +75,7 @@ class ArchiveTree:
     def _followed(self, name: bytes) -> bytes:
         """Follow the symbolic links above a name. If one leads outside, `extract` will refuse the name."""
         *waiting, last = name.split(b"/")
-        if b".." in waiting:
+        if b".." in waiting or not self._follows_links:
             return name
         waiting.reverse()
         folder = b""

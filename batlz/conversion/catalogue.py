@@ -24,9 +24,9 @@ class Catalogue:
             return
         if item.origin is not self._origin:
             self.finish()
-            self._origin = item.origin
-            self._archive = ArchiveTree(item.origin.shown) if item.origin.is_archive else None
-            self._encoder.names.start_input(item.origin.shown, item.origin.prefix)
+            origin = self._origin = item.origin
+            self._archive = ArchiveTree(origin.shown, origin.follows_links) if origin.is_archive else None
+            self._encoder.names.start_input(origin.shown, origin.prefix)
         archive = self._archive
         if archive is None:
             self._add_member(entry, start, size)
@@ -56,6 +56,6 @@ class Catalogue:
     def _add_member(self, entry: Entry, start: int, size: int) -> None:
         prefix = self._origin.prefix
         if prefix:
-            entry = entry.renamed(prefix + entry.name if entry.name else prefix[:-1])
+            entry = entry.renamed(prefix + entry.name.lstrip(b"/") if entry.name else prefix[:-1])
         if entry.name or not entry.is_folder:
             self._encoder.add_member(entry.row(start, size))

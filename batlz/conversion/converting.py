@@ -10,6 +10,7 @@ from typing import IO, TYPE_CHECKING, Any, Final
 from batlz.conversion.inputs.item import warn
 from batlz.conversion.inputs.sources import Input, Sources, Unpacking
 from batlz.conversion.storing import Store
+from batlz.format.tables.metadata import checked_metadata
 from batlz.settings import DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, Default, Options, as_size, integer
 from batlz.support.names import PathName
 from batlz.support.progress import Progress, Tally
@@ -44,13 +45,17 @@ def convert(
     progress: Progress | None = None,
     prefix: PathName | None = None,
     exclude: PathName | Iterable[PathName] = (),
+    dereference: bool = False,
+    ignore_failed_read: bool = False,
 ) -> dict[str, Any]:
     """Store paths or binary file objects in one file, and return its `info`. "-" is standard input or output.
 
     Files become members, unless `members` is false. Compressed files and archives that are named here are
     unpacked, unless `unpack` is false. If it is "all", so are the compressed files in folders and archives.
     Members go in the folder `prefix`, where "{input}" stands for the name of their input, and those that
-    match a pattern of `exclude` are left out. An existing output needs `append` or `force`.
+    match a pattern of `exclude` are left out. With `dereference`, the symbolic links in folders are
+    followed. With `ignore_failed_read`, a file that cannot be opened is skipped with a warning. An existing
+    output needs `append` or `force`.
 
     With several `jobs`, or any concurrent.futures `executor`, standalone segments of about `segment_size`
     are parsed in parallel. `progress(done, total)` is told of input bytes. For the rest, see `open`.
@@ -67,7 +72,17 @@ def convert(
     options = Options(c, parser, level, window, lines, fasta)
     options.checked()
     tally = Tally(progress)
-    sources = Sources(listed, unpack, tally.advance, prefix=prefix, exclude=exclude, parallel=parallel)
+    sources = Sources(
+        listed,
+        unpack,
+        tally.advance,
+        prefix=prefix,
+        exclude=exclude,
+        dereference=dereference,
+        ignore_failed_read=ignore_failed_read,
+        parallel=parallel,
+        jobs=jobs or 1,
+    )
 
     with ExitStack() as cleanup:
         is_local = executor is None
@@ -75,7 +90,8 @@ def convert(
             from batlz.conversion.workers import process_pool
 
             executor = cleanup.enter_context(process_pool(jobs or 1))
-        draft = Draft(standard_output(output), "a" if append else "w" if force else "x", options, metadata)
+        mode = "a" if append else "w" if force else "x"
+        draft = Draft(standard_output(output), mode, options, metadata, listed)
         cleanup.callback(draft.discard)
         encoder, settings = draft.encoder, draft.settings
         if (
@@ -98,6 +114,8 @@ def convert(
             segmenter = Segmenter(encoder, settings, executor, size, jobs, tally.advance, store.place)
             cleanup.callback(segmenter.cancel)
         store.take_all(cleanup.enter_context(closing(sources.items())), segmenter)
+        if sources.metadata:  # What the caller gave comes last, and so wins.
+            encoder.add_metadata(sources.metadata | checked_metadata(metadata or {}))
         if unpack:
             store.compressed.warn(store.size, unpack == "all")
         if exclude and not store.size:

@@ -15,9 +15,11 @@ from batlz.conversion.inputs import decompressors
 from batlz.conversion.inputs.decompressors import Decompressor
 from batlz.conversion.inputs.feed import Feed
 from batlz.errors import BatlzError
+from batlz.format.container import MAGIC
 from batlz.support.binary import READ_SIZE
 
 _BGZF_END: Final = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_SKIPPABLE: Final = re.compile(rb"[\x50-\x5f]\x2a\x4d\x18")
 _FIRST_STEP: Final = 1 << 15
 
 
@@ -38,7 +40,7 @@ GZIP: Final = Codec(
 )
 ZSTD: Final = Codec(
     "zstd",
-    re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+    re.compile(rb"\x28\xb5\x2f\xfd|" + _SKIPPABLE.pattern),
     (b".zst", b".zstd"),
     (b".tzst", b".tzstd"),
     decompressors.Zstd,
@@ -71,14 +73,16 @@ _OTHERS: Final = {
 }
 _OTHER_SIGNATURES: Final = {name: re.compile(pattern, re.DOTALL) for name, pattern in _OTHERS.items()}
 _ANY_CODEC: Final = re.compile(b"|".join(codec.signature.pattern for codec in CODECS))
-_ANY_FORMAT: Final = re.compile(b"|".join([_ANY_CODEC.pattern, rb"PK\x03\x04", *_OTHERS.values()]), re.DOTALL)
-_SUFFIXES: Final = {suffix for codec in CODECS for suffix in codec.suffixes + codec.tar_suffixes} | {b".zip"}
+_ANY_FORMAT: Final = re.compile(
+    b"|".join([_ANY_CODEC.pattern, rb"PK\x03\x04", MAGIC, *_OTHERS.values()]), re.DOTALL
+)
+SUFFIXES: Final = {suffix for codec in CODECS for suffix in codec.suffixes + codec.tar_suffixes} | {b".zip"}
 
 is_compressed: Final = _ANY_FORMAT.match
 
 
 def recognise(head: bytes) -> Codec | None:
-    if not _ANY_CODEC.match(head):
+    if not _ANY_CODEC.match(head) or _is_lz4(head):
         return None
     return next(codec for codec in CODECS if codec.signature.match(head))
 
@@ -89,13 +93,27 @@ def other_format(head: bytes, name: bytes) -> str | None:
         return "brotli"
     if not is_compressed(head):
         return None
+    if _is_lz4(head):
+        return "lz4"
     return next((kind for kind, signature in _OTHER_SIGNATURES.items() if signature.match(head)), None)
+
+
+def after_skippable(head: bytes) -> int:
+    """Return where the skippable frames at the start end, as far as `head` shows. That may lie beyond it."""
+    at = 0
+    while _SKIPPABLE.match(head, at):
+        at += 8 + int.from_bytes(head[at + 4 : at + 8], "little")
+    return at
+
+
+def _is_lz4(head: bytes) -> bool:
+    return bool(_OTHER_SIGNATURES["lz4"].match(head, after_skippable(head)))
 
 
 def is_disguised(name: bytes) -> bool:
     """Tell whether a compressed file's name is that of another kind: BAM is gzip inside, and docx is zip."""
     suffix = os.path.splitext(name)[1].lower()
-    return suffix[1:2].isalpha() and suffix.partition(b"-")[0] not in _SUFFIXES  # As in a.gz-20240131.
+    return suffix[1:2].isalpha() and suffix.partition(b"-")[0] not in SUFFIXES  # As in a.gz-20240131.
 
 
 def unpacked_name(name: bytes) -> bytes:

@@ -45,7 +45,8 @@ class Zstd:
     """The library has no limit on a call's output, and a kilobyte can hold 32 MiB. So this counts blocks."""
 
     def __init__(self) -> None:
-        self._inner = zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj(_ZSTD_BUFFER)
+        context = zstandard.ZstdDecompressor(max_window_size=1 << 31)
+        self._inner = context.decompressobj(_ZSTD_BUFFER, read_across_frames=False)
         self._held = b""
         self._next_block: int | None = None  # Where its header starts in the held bytes.
         self.eof = False

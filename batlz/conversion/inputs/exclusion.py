@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 from batlz.conversion.inputs.compressed import unpacked_name
 from batlz.conversion.inputs.folders import member_name
-from batlz.support.names import PathName, decode_name, encode_name
+from batlz.support.names import PathName, decode_name, encode_name, spellings
 
 
 class Exclusion:
@@ -23,7 +23,7 @@ class Exclusion:
         self._unpacks_all = unpacks_all
         listed = [patterns] if isinstance(patterns, str | bytes | os.PathLike) else patterns
         globs = []
-        for pattern in map(encode_name, listed):
+        for pattern in (spelling for given in listed for spelling in _spellings(given)):
             glob = decode_name(member_name(pattern)).replace("[^", "[!")
             if not glob:
                 raise ValueError(f"the pattern to exclude, {decode_name(pattern)!r}, names nothing")
@@ -38,3 +38,9 @@ class Exclusion:
 
     def _matches(self, name: bytes) -> bool:
         return bool(name and self._expression and self._expression.match(f"/{decode_name(name)}/"))
+
+
+def _spellings(pattern: PathName) -> list[bytes]:
+    """A file's name is in the locale's encoding, and one in an archive may be UTF-8."""
+    forms = map(encode_name, spellings(pattern)) if isinstance(pattern, str) else [encode_name(pattern)]
+    return [form.replace(os.sep.encode(), b"/") for form in forms]

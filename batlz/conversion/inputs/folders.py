@@ -7,16 +7,19 @@ from __future__ import annotations
 import itertools
 import os
 import re
+import sys
 from array import array
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from typing import Final
 
+from batlz.conversion.inputs.item import warn
+from batlz.support.files import identity
 from batlz.support.names import parts_of
 
 FILE: Final = 0
 FOLDER: Final = 1
 OTHER: Final = 2
+LOOP: Final = 3  # A folder that is met again inside itself.
 # What the system says of a path that is gone, also when a file has taken the place of a folder above it.
 GONE: Final = (FileNotFoundError, NotADirectoryError)
 
@@ -29,52 +32,91 @@ _BLOCK: Final = 4096
 Found = tuple[bytes, int, int]
 
 
-def walk(top: bytes, skips: Callable[[bytes], object] | None, sizes: bool = False) -> Iterator[Found]:
-    """Yield all that is under `top`, which ends in a slash. Links are not followed.
+class Walk:
+    """How folders are gone through. With `skips_unreadable`, a failure inside one is only a warning."""
 
-    A folder is listed only when its turn comes. `skips` is asked about each path inside.
-    """
-    keys: dict[bytes, bytes] = {}  # Versions of a tree have the same names.
-    pending = _children(top, b"", keys, skips, sizes)
-    while pending:
-        found = pending.pop()
-        if found[1] == FOLDER:
-            with suppress(*GONE):  # Whoever takes it will find that too.
-                pending += _children(top, found[0] + b"/", keys, skips, sizes)
-        yield found
+    def __init__(self, follows_links: bool, skips_unreadable: bool) -> None:
+        self.follows_links = follows_links
+        self.skips_unreadable = skips_unreadable
+        self._keys: dict[bytes, bytes] = {}  # Versions of a tree have the same names.
+
+    def under(self, top: bytes, skips: Callable[[bytes], object] | None, sizes: bool) -> Iterator[Found]:
+        """Return all that is under `top`, which ends in a slash. `skips` is asked about each path inside.
+
+        `top` is listed at once, and any other folder only when its turn comes.
+        """
+        return self._descend(top, self._children(top, b"", skips, sizes), skips, sizes)
+
+    def _descend(
+        self, top: bytes, pending: list[Found], skips: Callable[[bytes], object] | None, sizes: bool
+    ) -> Iterator[Found]:
+        may_loop = self.follows_links or sys.platform == "win32"  # A junction looks like a folder.
+        above = [identity(os.stat(top))] if may_loop else []
+        while pending:
+            found = pending.pop()
+            if found[1] == FOLDER:
+                inside = found[0] + b"/"
+                try:
+                    if may_loop and _is_loop(above, inside.count(b"/"), os.stat(top + inside)):
+                        found = found[0], LOOP, 0
+                    else:
+                        pending += self._children(top, inside, skips, sizes)
+                except GONE:  # Whoever takes it will find that too.
+                    pass
+                except OSError as error:
+                    error.filename = os.fsdecode(top + found[0])
+                    if not self.skips_unreadable:
+                        raise
+                    warn_unreadable(os.fsdecode(top + found[0]), error)
+                    continue
+            yield found
+
+    def _children(
+        self, top: bytes, inside: bytes, skips: Callable[[bytes], object] | None, sizes: bool
+    ) -> list[Found]:
+        """The last comes first."""
+        keys = self._keys
+        if len(keys) > _MOST_KEYS:
+            keys.clear()
+        found: dict[bytes, Found] = {}
+        for entry in list(os.scandir(top + inside)):
+            name: bytes = entry.name
+            path = inside + name
+            if skips is not None and skips(path):
+                continue
+            key = keys.get(name)
+            if key is None:
+                key = keys[name] = version_order(name)
+            kind = self._kind(entry)
+            found[key] = path, kind, _size(entry) if sizes and kind == FILE else 0
+        order = sorted(found)
+        order.reverse()
+        return [found[key] for key in order]
+
+    def _kind(self, entry: os.DirEntry[bytes]) -> int:
+        try:
+            if entry.is_symlink() and not self.follows_links:
+                return OTHER
+            return FILE if entry.is_file() else FOLDER if entry.is_dir() else OTHER
+        except OSError:  # Whoever takes it will find that too.
+            return OTHER
 
 
-def _children(
-    top: bytes, inside: bytes, keys: dict[bytes, bytes], skips: Callable[[bytes], object] | None, sizes: bool
-) -> list[Found]:
-    """The last comes first."""
-    if len(keys) > _MOST_KEYS:
-        keys.clear()
-    found: dict[bytes, Found] = {}
-    for entry in list(os.scandir(top + inside)):
-        name: bytes = entry.name
-        path = inside + name
-        if skips is not None and skips(path):
-            continue
-        key = keys.get(name)
-        if key is None:
-            key = keys[name] = version_order(name)
-        if entry.is_symlink():
-            found[key] = path, OTHER, 0
-        elif entry.is_file():
-            found[key] = path, FILE, _size(entry) if sizes else 0
-        else:
-            found[key] = path, FOLDER if entry.is_dir() else OTHER, 0
-    order = sorted(found)
-    order.reverse()
-    return [found[key] for key in order]
+def _is_loop(above: list[tuple[int, int]], depth: int, folder: os.stat_result) -> bool:
+    """`above` holds the folders on the way from the top to the last one, and is made to lead to this one."""
+    above[depth:] = [identity(folder)]
+    return folder.st_ino != 0 and above.count(above[-1]) > 1  # Some file systems number nothing.
 
 
 def _size(entry: os.DirEntry[bytes]) -> int:
     try:
-        return entry.stat(follow_symlinks=False).st_size
-    except GONE:
+        return entry.stat().st_size
+    except OSError:
         return 0
+
+
+def warn_unreadable(path: str, error: OSError) -> None:
+    warn(f"skipped {path!r}, which cannot be read: {error.strerror or error}")
 
 
 class Listing:

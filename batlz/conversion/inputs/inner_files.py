@@ -5,13 +5,28 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from typing import Final
 
 from batlz.conversion.inputs import compressed
-from batlz.conversion.inputs.item import Item, warn, with_head
+from batlz.conversion.inputs.item import HEAD_SIZE, Item, warn, with_head
 from batlz.support.locations import naming
 from batlz.support.names import decode_name
 
-Unpack = Callable[[compressed.Codec, bytes, Iterator[bytes]], Generator[bytes]]
+Unpack = Callable[[compressed.Codec, Item], Generator[bytes]]
+
+_MOST_SKIPPED: Final = 64 << 20  # Bytes of skippable frames that are held, to see what follows them.
+
+
+def codec_of(item: Item) -> compressed.Codec | None:
+    """zstd and lz4 have the same skippable frames, so the item's head is made to reach past those."""
+    while 0 < (start := compressed.after_skippable(item.head)) <= _MOST_SKIPPED:
+        wanted = start + HEAD_SIZE
+        if len(item.head) >= wanted:
+            break
+        item.head, item.chunks = with_head(item.chunks, 2 * wanted)
+        if len(item.head) < wanted:
+            break
+    return compressed.recognise(item.head)
 
 
 def unpacked_items(
@@ -25,7 +40,7 @@ def unpacked_items(
     warned = False
     for item in items:
         entry = item.entry
-        codec = compressed.recognise(item.head)
+        codec = codec_of(item)
         if entry is None or codec is None:
             if entry and folder is None:
                 owners[entry.name] = entry.name
@@ -43,11 +58,11 @@ def unpacked_items(
             warn(f"{shown} is stored compressed, since there is also {decode_name(name)}")
             yield item
         else:
-            with closing(unpack(codec, item.head, iter(item.chunks))) as content:
+            with closing(unpack(codec, item)) as content:
                 head, chunks = with_head(named_chunks(shown, content))
                 unpacked = Item(entry.renamed(name) if folder else entry, chunks, head)
                 # In an archive, hard links and later members still mean it by the old name.
-                unpacked.unpacked_name = name
+                unpacked.unpacked_name, unpacked.origin = name, item.origin
                 yield unpacked
 
 

@@ -20,6 +20,7 @@ class Origin(NamedTuple):
     shown: str
     prefix: bytes = b""  # Empty, or a folder and a slash.
     is_archive: bool = False
+    follows_links: bool = True  # Whether a name in the archive goes where a link above it leads.
 
 
 NOWHERE: Final = Origin("")
@@ -46,10 +47,12 @@ class Item:
 
 def with_head(chunks: Iterable[bytes], size: int = HEAD_SIZE) -> tuple[bytes, Iterator[bytes]]:
     """Return at least the first `size` bytes, if there are so many, and all the chunks again."""
-    head = b""
+    taken: list[bytes] = []
     rest = iter(chunks)
-    while len(head) < size and (chunk := next(rest, None)) is not None:
-        head += chunk
+    while size > 0 and (chunk := next(rest, None)) is not None:
+        taken.append(chunk)
+        size -= len(chunk)
+    head = b"".join(taken)
     return head, itertools.chain([head] if head else [], rest)
 
 

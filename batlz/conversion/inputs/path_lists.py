@@ -6,6 +6,7 @@ import codecs
 import errno
 import os
 import re
+import sys
 from typing import Final
 
 from batlz.support.names import parts_of
@@ -21,8 +22,8 @@ _LINE_END: Final = re.compile(r"\r*\n|\r")
 _PADDING: Final = " \t\r\n\xa0\u200b\ufeff\x1a"
 
 
-def listed_paths(data: bytes, shown: str) -> list[str]:
-    """Return the paths in a list, one to a line or each ended by a NUL. All must exist.
+def listed_paths(data: bytes, shown: str, must_exist: bool = True) -> list[str]:
+    """Return the paths in a list, one to a line or each ended by a NUL.
 
     `find` names a folder and then all in it, so a path that another one brings is left out.
     """
@@ -31,7 +32,7 @@ def listed_paths(data: bytes, shown: str) -> list[str]:
     paths = []
     for number, line in enumerate(lines, 1):
         path = line if os.path.lexists(line) else _bare(line)
-        if path and not os.path.lexists(path):
+        if must_exist and path and not os.path.lexists(path):
             cause = os.strerror(errno.ENOENT)
             if re.search("[\udc80-\udcff]", path):
                 cause += "; the list is not UTF-8, so save it as that"
@@ -53,7 +54,7 @@ def _decoded(data: bytes, shown: str) -> str:
     # In UTF-16 nearly every other byte is a NUL, which would read as a list of one-letter paths.
     if b"\n" in data and max(data[::2].count(0), data[1::2].count(0)) > 0.4 * len(data):
         raise ValueError(f"{shown}: it looks like UTF-16 without a byte-order mark: save it as UTF-8")
-    return os.fsdecode(data.removeprefix(codecs.BOM_UTF8))
+    return data.removeprefix(codecs.BOM_UTF8).decode(sys.getfilesystemencoding(), "surrogateescape")
 
 
 def _bare(line: str) -> str:

@@ -7,6 +7,7 @@ import os
 import re
 import stat
 import struct
+import threading
 import time
 import zipfile
 from collections.abc import Generator, Iterator
@@ -31,12 +32,15 @@ _VMS: Final = 2
 _DOS_LABEL: Final = 0x08
 _DOS_FOLDER: Final = 0x10
 _TIMESTAMP_FIELD: Final = 0x5455
+_UNIX_FIELDS: Final = (0x5855, 0x000D)  # Info-ZIP's old one, and PKWARE's: the times of access and of change.
 _UNICODE_NAME_FIELD: Final = 0x7075
 _PYTHON_METHODS: Final = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _DEFLATE64: Final = 9
 _CODECS: Final = {20: compressed.ZSTD, 93: compressed.ZSTD, 95: compressed.XZ}
 _DEFLATE64_STEP: Final = 1 << 10  # A call's output has no limit, and a kilobyte can hold 30 MB.
 _LONGEST_END: Final = 22 + 0xFFFF  # The last record, and its comment.
+_LOCAL_HEADER: Final = struct.Struct("<26xHH")  # It ends with the sizes of the name and the extra fields.
+_THREAD: Final = threading.local()
 
 
 def ends_as_zip(file: IO[bytes]) -> bool:
@@ -79,7 +83,7 @@ def _item(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Item:
         warn(f"dropped `..` from the name {decode_name(name)!r}, as unzip does")
         name = b"/".join(part for part in parts if part != b"..")
     mode = info.external_attr >> 16 if info.create_system in _UNIX_SYSTEMS else 0
-    mtime_ns = _seconds(info, fields) * 10**9
+    mtime_ns = _seconds(info, _local_fields(archive, info), fields) * 10**9
     marked = stat.S_ISDIR(mode) or (info.create_system in _DOS_SYSTEMS and info.external_attr & _DOS_FOLDER)
     if path.endswith(b"/") or (marked and not info.file_size):
         return Item(Entry(name, stat.S_IFDIR | (mode & 0o7777 or 0o755), mtime_ns))
@@ -118,10 +122,23 @@ def _path(info: zipfile.ZipInfo, fields: dict[int, bytes]) -> bytes:
     return re.sub(rb";\d*\Z", b"", path) if info.create_system == _VMS else path
 
 
-def _seconds(info: zipfile.ZipInfo, fields: dict[int, bytes]) -> int:
-    stamp = fields.get(_TIMESTAMP_FIELD, b"")
-    if len(stamp) >= 5 and stamp[0] & 1:
-        return int.from_bytes(stamp[1:5], "little", signed=True)
+def _local_fields(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> dict[int, bytes]:
+    """Return the extra fields before a member's bytes. Some tools put times only there."""
+    file = archive.fp
+    assert file is not None
+    file.seek(info.header_offset)
+    name_size, size = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
+    return _extra_fields(file.read(name_size + size)[name_size:])
+
+
+def _seconds(info: zipfile.ZipInfo, *headers: dict[int, bytes]) -> int:
+    """Prefer a field's time, which is UTC, to the date of DOS, which is local. Only that shows the era."""
+    for fields in headers:
+        flagged = fields.get(_TIMESTAMP_FIELD, b"")
+        stamps = [flagged[1:5] if flagged and flagged[0] & 1 else b""]
+        for stamp in stamps + [fields.get(kind, b"")[4:8] for kind in _UNIX_FIELDS]:
+            if len(stamp) == 4:
+                return int.from_bytes(stamp, "little", signed=info.date_time[0] < 2038)
     return int(time.mktime((*info.date_time, 0, 0, -1)))
 
 
@@ -169,9 +186,13 @@ def _inflate64(member: IO[bytes]) -> Iterator[bytes]:
     """Windows compresses large files by this method."""
     import inflate64
 
+    # inflate64 never releases a buffer that it is given, so it always gets the same one. It ignores what
+    # follows the end of the data, and the checksum shows if it took the padding for a missing end.
     inflater = inflate64.Inflater()
     while not inflater.eof and (data := member.read(_DEFLATE64_STEP)):
-        yield inflater.inflate(data)
+        buffer = vars(_THREAD).setdefault("buffer", bytearray(_DEFLATE64_STEP))
+        buffer[:] = data.ljust(_DEFLATE64_STEP, b"\0")
+        yield inflater.inflate(buffer)
 
 
 @contextmanager

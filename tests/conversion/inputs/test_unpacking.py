@@ -14,7 +14,7 @@ from converting_support import contents, converted, hard_link, tar_of, written
 from support import command, history_text, refusal
 
 import batlz
-from batlz.conversion.inputs import compressed, read_ahead, sources
+from batlz.conversion.inputs import compressed, named_files, read_ahead
 
 TEXT = history_text(5)
 NOISE = random.Random(1).randbytes(200_000)  # Enough for the second thread.
@@ -168,7 +168,7 @@ def test_no_thread_outlives_an_interruption(inside_tar, where, small_steps, monk
             raise KeyboardInterrupt
 
     if where == "encoder":  # This one comes from outside the generators that hold the threads.
-        monkeypatch.setattr(sources, "named_chunks", lambda _, chunks: map(interrupt, chunks))
+        monkeypatch.setattr(named_files, "named_chunks", lambda _, chunks: map(interrupt, chunks))
     with pytest.raises(KeyboardInterrupt) as held:  # Its traceback keeps all frames alive.
         batlz.convert(
             io.BytesIO(data), "out", unpack="all", progress=interrupt if where == "progress" else None
@@ -184,9 +184,13 @@ def test_reading_ahead_is_bounded(small_steps):
     assert len(list(chunks)) >= 95 and not unpackers()
 
 
-def test_jobs_start_no_thread_that_a_fork_could_copy():
-    seen = []
-    reader = converted(
-        io.BytesIO(gzip.compress(NOISE) * 6), jobs=2, progress=lambda *_: seen.extend(unpackers())
-    )
-    assert reader[:] == NOISE * 6 and not seen
+@pytest.mark.parametrize("sizes", [[4], [0, 600, 9], [700_000]])
+def test_what_follows_skippable_frames_tells_lz4_from_zstd(sizes):
+    skipped = b"".join(b"\x5a\x2a\x4d\x18" + size.to_bytes(4, "little") + bytes(size) for size in sizes)
+    lz4 = skipped + bytes.fromhex("04224d18604082 01000080 61 00000000")
+    written("d/a.lz4", lz4)
+    written("d/b.zst", skipped + PACK["zstd"](b"text"))
+    with pytest.warns(UserWarning, match="does not unpack lz4"), converted(["d/a.lz4", "d/b.zst"]) as reader:
+        assert contents(reader) == {"d/a.lz4": lz4, "d/b": b"text"}
+    with pytest.warns(UserWarning, match="unpack them first"):
+        assert contents(converted("d", unpack="all")) == {"d/a.lz4": lz4, "d/b": b"text"}
