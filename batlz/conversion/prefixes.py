@@ -33,7 +33,7 @@ def _stem(source: object) -> bytes:
     """Return the last part of an input's path, without the suffixes of archives and compression."""
     if not isinstance(source, str | bytes | os.PathLike):
         source = getattr(source, "name", None)
-        if not isinstance(source, str | bytes | os.PathLike) or source == "<stdin>":
+        if not isinstance(source, str | bytes | os.PathLike) or source in ("", "<stdin>"):
             raise ValueError(
                 "the prefix has {input}, but a stream has no name: give the folder's name itself"
             )

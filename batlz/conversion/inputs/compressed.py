@@ -8,8 +8,11 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Final, NamedTuple
+
+import zstandard
 
 from batlz.conversion.inputs import decompressors
 from batlz.conversion.inputs.decompressors import Decompressor
@@ -21,10 +24,15 @@ from batlz.support.binary import READ_SIZE
 _BGZF_END: Final = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _SKIPPABLE: Final = re.compile(rb"[\x50-\x5f]\x2a\x4d\x18")
 _FIRST_STEP: Final = 1 << 15
+SIGNATURE_SIZE: Final = len(_BGZF_END)  # Enough to know any frame by.
 
 
 class TrailingBytesError(BatlzError):
     """All frames so far were whole, and what follows them is none."""
+
+
+class _CutShortError(BatlzError):
+    pass
 
 
 class Codec(NamedTuple):
@@ -116,6 +124,11 @@ def is_disguised(name: bytes) -> bool:
     return suffix[1:2].isalpha() and suffix.partition(b"-")[0] not in SUFFIXES  # As in a.gz-20240131.
 
 
+def is_named_so(name: bytes) -> bool:
+    """Tell whether a name ends as that of a file does which `unpack` takes."""
+    return unpacked_name(name) != name
+
+
 def unpacked_name(name: bytes) -> bytes:
     """Name the content as gunzip does: a.txt for a.txt.gz, and a.tar for a.tgz."""
     stem, dot, suffix = name.rpartition(b".")
@@ -128,22 +141,57 @@ def unpacked_name(name: bytes) -> bytes:
     return name
 
 
-def unpack(codec: Codec, head: bytes, chunks: Iterable[bytes], most: int = READ_SIZE) -> Generator[bytes]:
+def window_size(codec: Codec, head: bytes) -> int:
+    """Estimate from the first frame how many bytes a decompressor keeps, where that may be much."""
+    if codec is ZSTD:
+        with suppress(zstandard.ZstdError):
+            return zstandard.get_frame_parameters(head[after_skippable(head) :][:SIGNATURE_SIZE]).window_size
+    elif codec is XZ and (found := re.search(rb"\x21\x01([\0-\x28])", head[12:64])):  # The filter LZMA2.
+        return (2 + found[1][0] % 2) << (found[1][0] // 2 + 11)
+    return 0
+
+
+def unpack(codec: Codec, head: bytes, chunks: Iterable[bytes], most: int = READ_SIZE) -> Iterator[bytes]:
     """Yield the content of chunks that start with `head`, in pieces of up to about `most` bytes."""
+    return filter(None, steps(codec, head, chunks, most))
+
+
+def steps(codec: Codec, head: bytes, chunks: Iterable[bytes], most: int) -> Iterator[bytes]:
+    """The same, but a step may give no bytes. It takes at most one chunk, unless chunks are tiny."""
     feed = Feed(chunks)
-    in_bgzf, ends_bgzf = _is_bgzf(head), False
-    while feed.skip_zeros():
-        start = feed.peek(len(_BGZF_END))
+    in_bgzf, ends_bgzf = is_bgzf(head), False
+    while start := feed.peek(SIGNATURE_SIZE):
+        yield b""
+        if not start[0]:
+            feed.put_back(len(feed.some(_FIRST_STEP).lstrip(b"\0")))
+            continue
         if not codec.signature.match(start):
             raise TrailingBytesError(f"the {codec.name} data is damaged or cut short after a whole frame")
-        in_bgzf = in_bgzf and _is_bgzf(start)
+        in_bgzf = in_bgzf and is_bgzf(start)
         ends_bgzf = start == _BGZF_END
         yield from _frame(codec, feed, most)
     if in_bgzf and not ends_bgzf:
         raise BatlzError("the bgzip data is cut short: it lacks the end-of-file block")
 
 
-def _is_bgzf(head: bytes) -> bool:
+def piece_steps(codec: Codec, piece: bytes, most: int) -> Iterator[bytes]:
+    """The same for whole frames that others follow."""
+    given = 0
+    if codec is GZIP:
+        with suppress(Exception):  # The slower way then finds what comes before the damage, and names it.
+            for output in decompressors.gzip_members(piece, most):
+                given += len(output)
+                yield output
+            return
+    try:
+        for output in steps(codec, b"", [piece], most):
+            yield output[given:]
+            given = max(0, given - len(output))
+    except _CutShortError:
+        raise BatlzError(f"the {codec.name} data is damaged (a frame runs into the next)") from None
+
+
+def is_bgzf(head: bytes) -> bool:
     return head[:4] == _BGZF_END[:4] and head[12:14] == b"BC"
 
 
@@ -154,7 +202,7 @@ def _frame(codec: Codec, feed: Feed, most: int) -> Iterator[bytes]:
         data = b""
         if decompressor.needs_input:
             if not (data := feed.some(step)):
-                raise BatlzError(f"the {codec.name} data is cut short")
+                raise _CutShortError(f"the {codec.name} data is cut short")
             step = min(4 * step, most)
         try:
             output = decompressor.decompress(data, most)
@@ -162,6 +210,5 @@ def _frame(codec: Codec, feed: Feed, most: int) -> Iterator[bytes]:
             raise
         except Exception as error:  # Each library has its own kind, and bz2 uses OSError.
             raise BatlzError(f"the {codec.name} data is damaged ({error})") from None
-        if output:
-            yield output
+        yield output
     feed.put_back(len(decompressor.unused_data))

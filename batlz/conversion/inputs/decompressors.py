@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Final, Protocol
+from collections.abc import Iterator
+from typing import Any, Final, Protocol
 
 import zstandard
 from zlib_ng import zlib_ng
@@ -41,6 +42,14 @@ def gzip() -> Decompressor:
     return zlib_ng._ZlibDecompressor(31)  # type: ignore[no-untyped-call]
 
 
+def gzip_members(data: bytes, most: int) -> Iterator[bytes]:
+    """Unpack many small members, without taking the GIL back for each."""
+    reader_of: Any = zlib_ng._GzipReader
+    reader = reader_of(data)
+    while output := reader.read(most):
+        yield output
+
+
 class Zstd:
     """The library has no limit on a call's output, and a kilobyte can hold 32 MiB. So this counts blocks."""
 
@@ -60,11 +69,10 @@ class Zstd:
             if len(held) <= len(_ZSTD_MAGIC):
                 return b""
             # Any other frame is one to skip, or is damaged.
-            at = _zstd_header_size(held[4]) if held.startswith(_ZSTD_MAGIC) else _NO_MORE_BLOCKS
+            at = zstd_header_size(held[4]) if held.startswith(_ZSTD_MAGIC) else _NO_MORE_BLOCKS
         while at + 3 <= len(held) and max_length > 0:
-            header = int.from_bytes(held[at : at + 3], "little")
-            at += 3 + (1 if header >> 1 & 3 == _ZSTD_REPEAT else header >> 3)
-            at = _NO_MORE_BLOCKS if header & 1 else at
+            size, is_last = zstd_block(held[at : at + 3])
+            at = _NO_MORE_BLOCKS if is_last else at + size
             max_length -= _ZSTD_BLOCK
         fed = min(at, len(held))
         output = self._inner.decompress(held[:fed])
@@ -75,7 +83,13 @@ class Zstd:
         return output
 
 
-def _zstd_header_size(descriptor: int) -> int:
+def zstd_block(header: bytes | bytearray) -> tuple[int, bool]:
+    """Return a block's stored size, with its header of 3 bytes, and whether it is the last of its frame."""
+    fields = int.from_bytes(header, "little")
+    return 3 + (1 if fields >> 1 & 3 == _ZSTD_REPEAT else fields >> 3), bool(fields & 1)
+
+
+def zstd_header_size(descriptor: int) -> int:
     """The magic number and the descriptor, then the window, the dictionary and the size that it announces."""
     single = descriptor >> 5 & 1
     return 5 + (1 - single) + (0, 1, 2, 4)[descriptor & 3] + (single, 2, 4, 8)[descriptor >> 6]

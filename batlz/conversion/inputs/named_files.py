@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from typing import IO, Any, Final
 
@@ -13,10 +13,10 @@ from batlz.conversion.inputs.folders import member_name
 from batlz.conversion.inputs.inner_files import codec_of, named_chunks, unpacked_items
 from batlz.conversion.inputs.item import HEAD_SIZE, Item, Origin, warn, with_head
 from batlz.conversion.inputs.notes import note
-from batlz.conversion.inputs.read_ahead import unpack_ahead
 from batlz.conversion.inputs.shrinking import whole_chunks
 from batlz.conversion.inputs.tar_files import tar_items
 from batlz.conversion.inputs.tar_headers import is_tar
+from batlz.conversion.inputs.unpacking import Unpacker
 from batlz.errors import BatlzError
 from batlz.format.container import MAGIC
 from batlz.support.binary import chunks_of
@@ -29,7 +29,6 @@ _STREAMS: Final = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")
 # A member, the end of an empty file, and a member after the mark of a file that might have been split.
 _ZIP_STARTS: Final = (b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08PK\x03\x04", b"PK00PK\x03\x04")
 ARCHIVE_STARTS: Final = (*_ZIP_STARTS, MAGIC)  # Of the archives that compress their members.
-_WORTH_A_THREAD: Final = 64 << 10  # Compressed bytes.
 _FIRST_BLOCK: Final = 1 << 20  # bzip2 gives nothing before it has read a whole block.
 
 
@@ -39,6 +38,7 @@ class FileReader:
     def __init__(
         self,
         unpack: bool | str,
+        unpacker: Unpacker,
         exclusion: Exclusion,
         outputs: set[tuple[int, int]],
         advance: Callable[[int], None],
@@ -46,6 +46,7 @@ class FileReader:
     ) -> None:
         self.is_alone = False  # Whether there is only one input.
         self._unpack = unpack
+        self._unpacked = unpacker.content
         self._exclusion = exclusion
         self._outputs = outputs
         self._advance = advance
@@ -106,13 +107,6 @@ class FileReader:
         head, chunks = with_head(cleanup.enter_context(closing(self._unpacked(codec, item))))
         entry = item.entry and item.entry.renamed(compressed.unpacked_name(item.entry.name))
         return Item(entry, chunks, head)
-
-    def _unpacked(self, codec: compressed.Codec, item: Item) -> Generator[bytes]:
-        head, chunks = with_head(item.chunks, _WORTH_A_THREAD)
-        if len(head) < _WORTH_A_THREAD:
-            yield from compressed.unpack(codec, head, chunks)
-        else:
-            yield from unpack_ahead(codec, head, chunks)
 
     def _archive_items(
         self, shown: str, file: IO[bytes], whole: Item, is_unpacked: bool, cleanup: ExitStack

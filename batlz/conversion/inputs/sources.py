@@ -5,15 +5,16 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import IO, Any, Literal
 
 from batlz.conversion.inputs import compressed
 from batlz.conversion.inputs.exclusion import Exclusion
 from batlz.conversion.inputs.folder_items import FolderReader
-from batlz.conversion.inputs.folders import Found, Listing, Walk, member_name, warn_unreadable
+from batlz.conversion.inputs.folders import FILE, Found, Listing, Walk, member_name, warn_unreadable
 from batlz.conversion.inputs.item import Item, Origin
 from batlz.conversion.inputs.named_files import ARCHIVE_STARTS, FileReader
+from batlz.conversion.inputs.unpacking import WORTH_A_THREAD, Unpacker
 from batlz.conversion.prefixes import prefix_for
 from batlz.support.names import PathName
 
@@ -24,7 +25,7 @@ Unpacking = bool | Literal["all"]
 class Sources:
     """`advance` is told of the bytes read from the inputs. `outputs` identifies the output's files.
 
-    With `parallel`, workers will read plain files themselves. Up to `jobs` threads unpack at once.
+    With `parallel` or several `jobs`, workers will read plain files themselves. As many threads unpack.
     """
 
     def __init__(
@@ -49,8 +50,8 @@ class Sources:
         self._advance = advance
         self._exclusion = Exclusion(exclude, unpack == "all")
         self._walk = Walk(bool(dereference), bool(ignore_failed_read))
-        self._parallel = parallel
-        self._jobs = jobs
+        self._by_path = parallel or jobs > 1
+        self._unpacker = Unpacker(jobs, advance)
         self._listings: dict[bytes, Listing] = {}
         self._skipped = 0  # Of the named inputs.
         for source in self._inputs:
@@ -93,9 +94,19 @@ class Sources:
         )
 
     def items(self) -> Generator[Item]:
-        files = FileReader(self._unpack, self._exclusion, self.outputs, self._advance, self.metadata)
+        inputs = zip(self._inputs, self._prefixes, strict=True)
+        if not self._unpack or self._unpacker.jobs == 1:
+            yield from self._items(inputs)
+            return
+        with closing(self._unpacker.looking_ahead(inputs, lambda named: _packed_path(named[0]))) as foreseen:
+            yield from self._items(foreseen)
+
+    def _items(self, inputs: Iterable[tuple[Input, bytes]]) -> Iterator[Item]:
+        files = FileReader(
+            self._unpack, self._unpacker, self._exclusion, self.outputs, self._advance, self.metadata
+        )
         files.is_alone = len(self._inputs) == 1
-        for source, prefix in zip(self._inputs, self._prefixes, strict=True):
+        for source, prefix in inputs:
             with ExitStack() as cleanup:
                 if not isinstance(source, str | bytes | os.PathLike):
                     is_stdin = source is getattr(sys.stdin, "buffer", None)
@@ -124,9 +135,16 @@ class Sources:
         top, name = _top_of(path)
         if self._exclusion.matches(name[:-1]):
             return ()
-        found = self._listings.pop(top, None) or self._found(top, name)
+        listing = self._listings.pop(top, None)
+        found: Iterable[Found]
+        if self._unpack == "all" and self._unpacker.jobs > 1:
+            listing = listing or Listing(self._found(top, name, sizes=True))
+            foreseen = self._unpacker.looking_ahead(listing, lambda thing: _packed_path_in(top, thing))
+            found = cleanup.enter_context(closing(foreseen))
+        else:
+            found = listing or self._found(top, name)
         reader = FolderReader(origin, self._walk, self.outputs, self._advance)
-        reader.by_path, reader.needs_heads = self._parallel, self._unpack == "all"
+        reader.by_path, reader.needs_heads = self._by_path, self._unpack == "all"
         cleanup.callback(reader.close)
         items = reader.items(top, name, found)
         return files.inner(items, (top, name), cleanup)
@@ -142,6 +160,17 @@ def _top_of(folder: PathName) -> tuple[bytes, bytes]:
     path = os.fsencode(folder)
     name = member_name(path)
     return os.path.join(path, b""), name + b"/" if name else b""
+
+
+def _packed_path(source: Input) -> str | None:
+    if isinstance(source, str | bytes | os.PathLike) and compressed.is_named_so(os.fsencode(source)):
+        return os.fsdecode(source)
+    return None
+
+
+def _packed_path_in(top: bytes, found: Found) -> str | None:
+    inside, kind, size = found
+    return _packed_path(top + inside) if kind == FILE and size >= WORTH_A_THREAD else None
 
 
 def _head(path: PathName) -> bytes:

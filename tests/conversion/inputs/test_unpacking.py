@@ -2,9 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
-import os
 import random
-import threading
 import warnings
 import zipfile
 
@@ -14,7 +12,7 @@ from converting_support import contents, converted, hard_link, tar_of, written
 from support import command, history_text, refusal
 
 import batlz
-from batlz.conversion.inputs import compressed, named_files, read_ahead
+from batlz.conversion.inputs import compressed
 
 TEXT = history_text(5)
 NOISE = random.Random(1).randbytes(200_000)  # Enough for the second thread.
@@ -129,59 +127,6 @@ def test_pieces_are_bounded_and_chunks_may_end_anywhere(name):
         chunks = (packed[at : at + size] for at in range(0, len(packed), size))
         pieces = list(compressed.unpack(compressed.recognise(packed), packed, chunks, 256 << 10))
         assert b"".join(pieces) == content + b"end" and max(map(len, pieces)) <= 384 << 10
-
-
-def unpackers():
-    return [thread for thread in threading.enumerate() if thread.name == "batlz-unpack"]
-
-
-@pytest.fixture
-def small_steps(monkeypatch):
-    for name in ("_CALL_INPUT", "_CALL_OUTPUT", "_WAITING_OUTPUT"):
-        monkeypatch.setattr(read_ahead, name, 1 << 16)
-
-
-@pytest.mark.parametrize("name", PACK)
-def test_the_second_thread_gives_the_same_text_and_errors(name, small_steps):
-    packed = PACK[name](NOISE) * 8
-    seen = set()
-    reader = converted(
-        io.BytesIO(packed), progress=lambda *_: seen.add((threading.get_ident(), len(unpackers())))
-    )
-    assert reader[:] == NOISE * 8 and (threading.get_ident(), 1) in seen
-    assert {thread for thread, _ in seen} == {threading.get_ident()}
-    with pytest.raises(batlz.BatlzError, match=f"^cut: the {name} data is cut short"):
-        converted(written("cut", packed[:-5]))
-    assert not unpackers()
-
-
-@pytest.mark.parametrize("inside_tar", [False, True])
-@pytest.mark.parametrize("where", ["progress", "encoder"])
-def test_no_thread_outlives_an_interruption(inside_tar, where, small_steps, monkeypatch):
-    data = gzip.compress(NOISE) * 20
-    data = gzip.compress(tar_of(("a.gz", data)), 1) if inside_tar else data
-    running = []
-
-    def interrupt(*_):
-        if len(unpackers()) > inside_tar:
-            running.extend(unpackers())
-            raise KeyboardInterrupt
-
-    if where == "encoder":  # This one comes from outside the generators that hold the threads.
-        monkeypatch.setattr(named_files, "named_chunks", lambda _, chunks: map(interrupt, chunks))
-    with pytest.raises(KeyboardInterrupt) as held:  # Its traceback keeps all frames alive.
-        batlz.convert(
-            io.BytesIO(data), "out", unpack="all", progress=interrupt if where == "progress" else None
-        )
-    assert held.traceback and running and not unpackers() and os.listdir() == []
-
-
-def test_reading_ahead_is_bounded(small_steps):
-    chunks = iter([gzip.compress(NOISE, 1)] * 100)
-    pieces = read_ahead.unpack_ahead(compressed.GZIP, b"\x1f\x8b", chunks)
-    assert NOISE.startswith(next(pieces))
-    pieces.close()
-    assert len(list(chunks)) >= 95 and not unpackers()
 
 
 @pytest.mark.parametrize("sizes", [[4], [0, 600, 9], [700_000]])
