@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-import heapq
+import errno
 import os
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
-from typing import Final
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any, Final
 
-from batlz.errors import BatlzError
+from batlz.errors import BatlzError, CorruptFileError
 from batlz.format.tables.member_rows import checked_kind
 from batlz.format.tables.table import Row
+from batlz.reading.member_files import Chunks
 from batlz.reading.open_file import OpenFile
+from batlz.reading.selection import Selection
+from batlz.reading.setbacks import Setbacks
 from batlz.reading.target_folder import TargetFolder
 from batlz.resolve.text import CHUNK, Scanner
-from batlz.support.names import PathName, decode_name, encode_name, tidy_name
+from batlz.support.names import PathName, decode_name, tidy_name
+from batlz.support.permissions import readers_of_input
 from batlz.support.progress import Progress, Tally
 
 _MOST_NAMED: Final = 5
 _BATCH_ROWS: Final = 4096
+# With these no later member would fare better.
+_HOPELESS: Final = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.ENOTCONN, errno.EMFILE, errno.ENFILE}
 
 # A member's path inside the target, and its row. A leading slash is dropped, as tar drops it.
 Chosen = tuple[bytes, Row]
@@ -27,58 +34,109 @@ Chosen = tuple[bytes, Row]
 def extract(
     stored: OpenFile, folder: PathName, names: Iterable[str] | None, force: bool, progress: Progress | None
 ) -> None:
-    """Check all names first, so that a refusal writes nothing. Then each file appears whole or not at all."""
+    """Write all that can be written, and then raise if that was not all."""
     stored.text.check_open()
-    selected = _selection(stored, names)
-    target = TargetFolder(os.fsencode(folder), force)
-    tally = Tally(progress, _check(selected, target))
-    scanner = Scanner(stored.text)
+    setbacks = Setbacks()
+    selection = Selection(stored, names, on_damage=setbacks.lost_unknown)
+    Extraction(stored, stored.storage.location, folder, force, setbacks).run(selection, progress)
+    setbacks.raise_any()
 
-    def chunks(start: int, end: int) -> Iterator[bytes]:
+
+class Extraction:
+    """A member that is damaged, or that the file system refuses, is noted in `setbacks` and left out.
+
+    What is written is no more readable than `source`, which is the path of `stored`, or "-".
+    """
+
+    def __init__(
+        self, stored: OpenFile, source: Any, folder: PathName, force: bool, setbacks: Setbacks
+    ) -> None:
+        self._is_local = not stored.storage.remote
+        self._scanner = Scanner(stored.text)
+        self._setbacks = setbacks
+        self._target = TargetFolder(os.fsencode(folder), force, readers_of_input([source]), setbacks)
+        self._tally = Tally(None)
+        self._not_the_targets: Exception | None = None  # An error from the batlz file or from `progress`.
+
+    def run(self, selection: Selection, progress: Progress | None) -> None:
+        """Check all names first, so that one that leads outside stops it before anything is written."""
+        self._tally = Tally(progress, _check(selection, self._target))
+        links: list[Chosen] = []
+
+        def all_but_links() -> Iterator[Chosen]:
+            for path, row in _chosen(selection):
+                if row.link:
+                    links.append((path, row))
+                else:
+                    yield path, row
+
+        with self._target:
+            for batch, start, end in _batches(all_but_links()):
+                self._write_batch(batch, start, end)
+            # Links come last, since Windows has to see whether each leads to a file or to a folder.
+            for path, row in links:
+                self._write(path, row, ())
+
+    def _write_batch(self, batch: list[Chosen], start: int, end: int) -> None:
+        done = self._tally.done
+        data = None
+        if end - start <= CHUNK:
+            with suppress(CorruptFileError):
+                data = memoryview(b"".join(self._chunks(start, end)))
+        for path, row in batch:
+            offset, size = row.numbers[:2]
+            if data is None:
+                self._write(path, row, self._chunks(offset, offset + size))
+            else:
+                self._write(path, row, (data[offset - start : offset - start + size],))
+        if skipped := done + end - start - self._tally.done:
+            self._tally.advance(skipped)
+
+    def _write(self, path: bytes, row: Row, chunks: Chunks) -> None:
+        self._target.turn_to(path)
+        try:
+            self._target.write(path, row, chunks)
+        except (BatlzError, OSError) as error:
+            is_hopeless = isinstance(error, OSError) and error.errno in _HOPELESS
+            if error is self._not_the_targets and not is_hopeless:
+                raise
+            if isinstance(error, OSError) and error.errno:
+                error = OSError(error.errno, error.strerror, self._target.shown(path))
+            if is_hopeless:
+                raise error from None
+            self._setbacks.lost(path, error)
+
+    def _chunks(self, start: int, end: int) -> Iterator[bytes]:
         for position in range(start, end, CHUNK):
-            chunk = scanner.read(position, min(position + CHUNK, end))
-            tally.advance(len(chunk))
+            try:
+                chunk = self._read(position, min(position + CHUNK, end))
+                self._tally.advance(len(chunk))
+            except CorruptFileError:
+                raise
+            except (BatlzError, OSError) as error:
+                self._not_the_targets = error
+                raise
             yield chunk
 
-    with target:
-        for batch, start, end in _batches(selected()):
-            if end - start > CHUNK:
-                ((path, row),) = batch
-                target.write(path, row, chunks(start, end))
-                continue
-            data = memoryview(b"".join(chunks(start, end)))
-            for path, row in batch:
-                at = row.numbers[0] - start
-                target.write(path, row, (data[at : at + row.numbers[1]],))
+    def _read(self, start: int, end: int) -> bytes:
+        try:
+            return self._scanner.read(start, end)
+        except OSError as error:
+            if error.errno == errno.EIO and self._is_local:
+                raise CorruptFileError("the disk cannot read a part of the file") from error
+            raise
 
 
-def _selection(stored: OpenFile, names: Iterable[str] | None) -> Callable[[], Iterable[Chosen]]:
-    """The members are walked again for each pass, in the order of the text, so as not to hold them."""
-
-    def everything() -> Iterator[Chosen]:
-        tables = (table.rows(0, table.count) for table in (stored.extras, stored.members))
-        return ((tidy_name(row.name), row) for row in heapq.merge(*tables, key=lambda row: row.numbers[0]))
-
-    if names is None:
-        return everything
-    wanted = {tidy_name(encode_name(name)) for name in ([names] if isinstance(names, str) else names)}
-    sizes = {len(name) for name in wanted}
-
-    def matches(chosen: Chosen) -> set[bytes]:
-        path = chosen[0] + b"/"
-        return wanted.intersection(path[:size] for size in sizes if path.startswith(b"/", size))
-
-    for name in sorted(wanted.difference(*filter(None, map(matches, everything())))):
-        raise KeyError(f"no member or folder is named {decode_name(name)!r}")
-    return lambda: filter(matches, everything())
+def _chosen(selection: Selection) -> Iterator[Chosen]:
+    return ((tidy_name(row.name), row) for row in selection.rows())
 
 
-def _check(selected: Callable[[], Iterable[Chosen]], target: TargetFolder) -> int:
+def _check(selection: Selection, target: TargetFolder) -> int:
     """Refuse members that cannot or may not be written, and return the size of all."""
     leaves: list[bytes] = []
     folders: list[bytes] = []
     total = 0
-    for path, row in selected():
+    for path, row in _chosen(selection):
         (folders if checked_kind(row) == "folder" else leaves).append(path)
         total += row.numbers[1]
     above = _Leaves(leaves)
@@ -88,7 +146,7 @@ def _check(selected: Callable[[], Iterable[Chosen]], target: TargetFolder) -> in
     if unsafe or b"" in leaves:
         named = [
             decode_name(row.name)
-            for path, row in selected()
+            for path, row in _chosen(selection)
             if path in unsafe or (not path and checked_kind(row) != "folder")
         ]
         more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
@@ -117,8 +175,6 @@ def _batches(chosen: Iterable[Chosen]) -> Iterator[tuple[list[Chosen], int, int]
 
 
 def _escapes(path: bytes) -> bool:
-    if os.sep != "/" and (b"\\" in path or b":" in path):
-        return True
     return path.find(b"..") >= 0 and b".." in path.split(b"/")
 
 

@@ -44,12 +44,13 @@ def spellings(typed: str) -> list[str]:
     """Return the names that a word of the command line may mean: in the locale's bytes, and in UTF-8.
 
     In a Latin-1 locale "café" is b"caf\\xe9" if a file was stored there, and may be UTF-8 from elsewhere.
+    On Windows a backslash may stand for a slash.
     """
     found = []
     for encode in (os.fsencode, encode_name):
         with suppress(UnicodeEncodeError):
             found.append(decode_name(encode(typed)))
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*found, *(name.replace(os.sep, "/") for name in found)]))
 
 
 def printable(text: str) -> str:

@@ -13,11 +13,11 @@ from batlz.settings import Options
 from batlz.support.files import identity
 from batlz.support.locations import is_url, naming, shown
 from batlz.support.names import PathName
+from batlz.support.permissions import readers_of_input
 from batlz.writing.claim import Claim
 from batlz.writing.encoder import Encoder
 from batlz.writing.output import Output
 from batlz.writing.path_output import open_output
-from batlz.writing.permissions import readers_of_input
 
 
 class Draft:

@@ -8,7 +8,6 @@ import os
 import re
 import stat
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -17,22 +16,19 @@ from typing import IO, Final
 
 from batlz.support.binary import chunks_of, write_all
 from batlz.support.files import (
+    CANNOT_REPLACE,
     NEW_FILE,
-    UNSUPPORTED,
     can_rename,
     identity,
     os_error,
+    replace,
     temporary_in,
     windows_objection,
 )
+from batlz.support.permissions import Permissions, Readers
 from batlz.writing.output import DeviceOutput, Output
-from batlz.writing.permissions import Permissions, Readers
 from batlz.writing.syncing import sync_file, sync_folder
 
-# sshfs may not rename onto a file, and no system renames onto one that is mounted into a container.
-_CANNOT_REPLACE: Final = UNSUPPORTED | {errno.EPERM, errno.EEXIST, errno.EXDEV, errno.EBUSY}
-# On Windows a virus scanner or an indexer holds a new file open for a moment. These are the seconds to wait.
-_WINDOWS_PAUSES: Final = (0.01, 0.05, 0.2, 0.5, 1.0)
 _MOST_MARKS: Final = 24  # Characters, which keeps the name of a trial file within every file system's limit.
 
 
@@ -171,9 +167,9 @@ class PathOutput(Output):
                 os.unlink(temporary)
                 return
         try:
-            _replace(temporary, self._path)
+            replace(temporary, self._path)
         except OSError as error:
-            if self._renames and error.errno not in _CANNOT_REPLACE:
+            if self._renames and error.errno not in CANNOT_REPLACE:
                 raise
             self._copy_over_target(temporary)
 
@@ -197,18 +193,6 @@ class PathOutput(Output):
             for chunk in chunks_of(source):
                 write_all(copy, chunk)
             sync_file(copy.fileno())
-
-
-def _replace(source: str, target: str) -> None:
-    if sys.platform != "win32":
-        os.replace(source, target)
-        return
-    for pause in _WINDOWS_PAUSES:
-        with suppress(PermissionError):
-            os.replace(source, target)
-            return
-        time.sleep(pause)
-    raise os_error(errno.EACCES, target, "Windows cannot replace a file that is open: close its readers")
 
 
 def _nameless_file(folder: str, mode: int) -> int | None:

@@ -13,6 +13,7 @@ from typing import Any, Final, NamedTuple
 from batlz.support.files import NEW_FILE, regular_status, temporary_in
 
 _ALL_READ: Final = stat.S_IRGRP | stat.S_IROTH
+_ALL_ENTER: Final = stat.S_IXGRP | stat.S_IXOTH
 
 
 class Readers(NamedTuple):
@@ -64,6 +65,18 @@ class Permissions:
         if os.fstat(descriptor).st_mode & closed & _ALL_READ:
             message = f"{self._path} is more readable than its input: the file system does not keep modes"
             warnings.warn(message, stacklevel=1)
+
+
+def closed_in(folder: os.stat_result | None, source: Readers | None) -> int:
+    """Return the bits that a new file in a folder must lack, to have no reader that `source` has not."""
+    if source is None or sys.platform == "win32":
+        return 0
+    if folder is None:
+        return _closed_to(source, os.getegid())
+    if not folder.st_mode & _closed_to(source, folder.st_gid) & _ALL_ENTER:  # The folder keeps them out.
+        return 0
+    inherits_group = folder.st_mode & stat.S_ISGID or sys.platform != "linux"
+    return _closed_to(source, folder.st_gid if inherits_group else os.getegid())
 
 
 def _closed_to(model: Readers, group: int) -> int:
