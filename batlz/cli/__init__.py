@@ -1,6 +1,6 @@
 """The `batlz` command. Each subcommand is a module here, with `add_arguments` and `run`.
 
-Start at `main`. `arguments` and `display` hold what the subcommands share.
+Start at `main`. `filter` runs when no subcommand is named. `arguments`, `display` and `streams` are shared.
 """
 
 from __future__ import annotations
@@ -14,12 +14,13 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from importlib import import_module
 from typing import Any, Final, NoReturn
 
 import batlz
-from batlz.cli.display import report
+from batlz.cli import streams
+from batlz.cli.display import report, say
+from batlz.support.binary import flush_all
 from batlz.support.locations import without_secrets
 from batlz.support.names import printable
 
@@ -39,37 +40,43 @@ COMMANDS: Final = {
     "sweep": "try parsers over a range of c, to choose them for your data",
 }
 
+# These end the command as Ctrl-C does, with nothing left behind. SIGBREAK is Ctrl-Break on Windows.
+_ENDING_SIGNALS: Final = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+]
+
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
-        if getattr(sys, name) is None:  # The caller closed it.
-            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+    streams.open_the_closed()
     if argv is None:
         # The process is ours. Looking for cycles during imports and at the exit would take a tenth of a run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        streams.make_patient()
     args = _parse(sys.argv[1:] if argv is None else list(argv))
     # Nothing here uses BLAS, and starting its threads would double the time to import numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if argv is None and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, _terminate)
+        for number in _ENDING_SIGNALS:
+            if signal.getsignal(number) != signal.SIG_IGN:  # As it is under nohup.
+                signal.signal(number, _terminate)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             status: int | None = args.run(args)
-        sys.stdout.flush()
+        flush_all(sys.stdout)
         return status or 0
     except BrokenPipeError:
-        _drop_output()
+        streams.drop_output()
         return 141
     except KeyboardInterrupt:
         return 130
     except (batlz.BatlzError, OSError, ValueError, KeyError, MemoryError, ImportError) as error:
         report(error)
         try:
-            sys.stdout.flush()
+            flush_all(sys.stdout)
         except OSError:
-            _drop_output()
+            streams.drop_output()
         return 1
 
 
@@ -87,6 +94,11 @@ def _parse(argv: list[str]) -> argparse.Namespace:
         command.set_defaults(run=module.run)
         # The intermixed form lets options come between inputs, but it mishandles `--`.
         return (command.parse_args if "--" in argv else command.parse_intermixed_args)(argv[1:])
+    return _parse_without_command([word for word in argv if word not in ("-", "--")])
+
+
+def _parse_without_command(words: list[str]) -> argparse.Namespace:
+    from batlz.cli import filter
 
     parser = _Parser(prog="batlz", description=batlz.__doc__, epilog="Each command has its own --help.")
     build = "compiled" if batlz.COMPILED else "pure Python"
@@ -94,20 +106,23 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)
-    parser.parse_args(argv)
-    parser.print_help(sys.stderr)
-    sys.exit(2)
+    filter.add_arguments(parser)
+    parser.set_defaults(run=filter.run)
+    if not {"-h", "--help", "--version"}.intersection(words) and (reason := filter.objection(words)):
+        parser.error(reason)
+    args = parser.parse_args(words)
+    if sys.stdin.isatty() and not args.decompress:
+        parser.print_help(sys.stderr)
+        sys.exit(2)
+    return args
 
 
 def _show_warning(message: object, *details: Any, **more: Any) -> None:
-    print(f"batlz: warning: {printable(str(message))}", file=sys.stderr)
+    say(f"warning: {message}")
 
 
 def _terminate(number: int, frame: object) -> None:
+    if sys.platform != "win32":
+        # A hang-up comes from both the terminal and the shell, and the second must not stop the cleaning up.
+        signal.signal(signal.SIGHUP, lambda *_: None)
     sys.exit(128 + number)
-
-
-def _drop_output() -> None:
-    """Python flushes standard output as it exits, and would complain again."""
-    with suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

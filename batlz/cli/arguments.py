@@ -6,14 +6,19 @@ import argparse
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Final
 
 from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.reading.reader import Reader
 from batlz.reading.text_range import TextRange
 from batlz.settings import DEFAULT, DEFAULT_LEVEL, DEFAULT_WINDOW, LEVELS, PARSERS, as_size
 from batlz.storage.local import spool
+from batlz.support.files import regular_status
 from batlz.support.locations import naming
-from batlz.support.names import plain_name
+from batlz.support.names import plain_name, spellings
+
+# In bytes. With the interpreter and the chunks on their way, a command then stays under 600 MB.
+SCAN_CACHE_SIZE: Final = 448 << 20
 
 
 def size(text: str) -> int:
@@ -33,6 +38,17 @@ def chain_bound(text: str) -> int | None:
 
 def add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a batlz file, a URL, or - for standard input")
+
+
+def add_files(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", metavar="FILE", nargs="+", help="a batlz file, a URL, or - for standard input"
+    )
+
+
+def add_names(parser: argparse.ArgumentParser) -> None:
+    summary = "only these members, folders or globs, where * matches slashes too"
+    parser.add_argument("names", metavar="NAME", nargs="*", default=[], help=summary)
 
 
 def add_output(parser: argparse.ArgumentParser, help_text: str, required: bool, metavar: str = "OUT") -> None:
@@ -95,26 +111,37 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 @contextmanager
-def opened(file: str) -> Iterator[Reader]:
-    """A command reads each page about once, so a map would gain nothing, and could bring SIGBUS."""
+def opened(file: str, scanning: bool = False) -> Iterator[Reader]:
+    """A command reads each page about once, so a map would gain nothing, and could bring SIGBUS.
+
+    With `scanning` the text will be read in order, which goes faster the more of it can be kept.
+    """
+    access = Access(SCAN_CACHE_SIZE, mmap=False) if scanning else Access(mmap=False)
     with naming("standard input" if file == "-" else file):
-        if file == "-":
-            refuse_terminal_input()
-            stored = OpenFile(spool(sys.stdin.buffer), Access())
-        else:
-            stored = open_file(file, Access(mmap=False))
+        stored = _open_standard_input(access) if file == "-" else open_file(file, access)
         with Reader(stored) as reader:
             yield reader
+
+
+def _open_standard_input(access: Access) -> OpenFile:
+    """A batlz file is read from its end, so a pipe is copied first. A redirected file need not be."""
+    refuse_terminal_input()
+    source = sys.stdin.buffer
+    if regular_status(source) and source.tell() == 0:
+        return open_file(source, access)
+    return OpenFile(spool(source), access)
 
 
 def member_or_whole(reader: Reader, name: str | None) -> TextRange:
     if name is None:
         return reader
-    for spelling in (name, plain_name(name)):
-        if spelling in reader.members:
-            return reader.members[spelling]
-    if name in reader.members.extras:
-        raise KeyError(f"{name!r} is a {reader.members.extras[name].kind}, and has no bytes to read")
+    meant = [form for spelling in spellings(name) for form in (spelling, plain_name(spelling))]
+    for form in meant:
+        if form in reader.members:
+            return reader.members[form]
+    for form in meant:
+        if form in reader.members.extras:
+            raise KeyError(f"{name!r} is a {reader.members.extras[form].kind}, and has no bytes to read")
     raise KeyError(f"no member is named {name!r}")
 
 

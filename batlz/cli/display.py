@@ -8,9 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from batlz.reading.text_range import TextRange
+from batlz.support.binary import write_all
+from batlz.support.files import regular_status
 from batlz.support.locations import shown, without_secrets
 from batlz.support.names import printable
-from batlz.support.progress import Progress
+from batlz.support.progress import Progress, Tally
+
+Piece = tuple[TextRange, int, int]  # A file or a member, and a start and an end in it.
 
 
 @contextmanager
@@ -53,10 +58,27 @@ def summarise(output: str, info: dict[str, Any], seconds: float) -> None:
 
 
 def write(data: bytes | memoryview) -> None:
-    """Under `python -u` standard output is a raw file, which may take only a part."""
-    view = memoryview(data)
-    while view:
-        view = view[sys.stdout.buffer.write(view) or 0 :]
+    write_all(sys.stdout.buffer, data)
+
+
+def write_text(pieces: list[Piece], force: bool, quiet: bool = False) -> None:
+    """Write stored text to standard output. A terminal gets binary data only by `force`."""
+    refuses_binary = sys.stdout.isatty() and not force
+    # A bar would garble the screen of a pager, or of any program that prints what it is piped.
+    with progress_bar("cat", quiet or not regular_status(sys.stdout)) as progress:
+        tally = Tally(progress, sum(end - start for _, start, end in pieces))
+
+        def chunks() -> Iterator[bytes]:
+            for view, start, end in pieces:
+                base = view._bounds[0]
+                for chunk in view._stored.text.chunks(base + start, base + end):
+                    if refuses_binary and b"\0" in chunk:
+                        raise ValueError("will not write binary data to a terminal: redirect it, or use -f")
+                    yield chunk
+                    tally.advance(len(chunk))
+
+        for chunk in chunks():
+            write(chunk)
 
 
 def report(error: BaseException) -> None:
@@ -70,4 +92,8 @@ def report(error: BaseException) -> None:
         message = "out of memory"
     if not isinstance(error, KeyError):  # That quotes a member's name, which may well be a URL.
         message = without_secrets(message)
+    say(message)
+
+
+def say(message: str) -> None:
     print(f"batlz: {printable(message)}", file=sys.stderr)

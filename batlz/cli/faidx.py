@@ -15,9 +15,11 @@ from batlz.cli.display import write
 from batlz.cli.fasta_printer import Printer
 from batlz.errors import BatlzError
 from batlz.fasta.region_files import numbered_lines, parse_bed_line, parse_region_line
-from batlz.fasta.regions import parse_region
+from batlz.fasta.regions import Region, parse_region
 from batlz.reading.fasta.sequences import Fasta
-from batlz.reading.open_file import naming
+from batlz.support.binary import read_all
+from batlz.support.locations import naming
+from batlz.support.names import spellings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bed", metavar="PATH", help="print the features of a BED file, or of -, each on its strand")
     add("--full-header", action="store_true", help="print the whole header line of a whole record")
     add("-c", "--continue", dest="go_on", action="store_true", help="warn of a bad region, and go on")
-    add("-o", "--output", metavar="OUT", default="-", help="write to this file (default: standard output)")
+    outputs = "write to this file, compressed if it ends in .gz, .bz2, .xz, .zst or .batlz"
+    add("-o", "--output", metavar="OUT", default="-", help=outputs)
     add("-f", "--force", action="store_true", help="overwrite what exists")
 
 
@@ -57,7 +60,7 @@ def _print_regions(args: argparse.Namespace, data: bytes, fasta: Fasta, printer:
     for number, text in [*numbered_lines(data), *((0, text) for text in args.regions)]:
         place = _place(args.region_file, number) if number else ""
         try:
-            found = parse_region_line(text, fasta) if number else (text, parse_region(text, fasta))
+            found = parse_region_line(text, fasta) if number else _typed_region(text, fasta)
             if found is None:
                 continue
             text, region = found
@@ -69,6 +72,14 @@ def _print_regions(args: argparse.Namespace, data: bytes, fasta: Fasta, printer:
         if (region.end or 0) > length or region.start >= length > 0:
             _warn(f"{place}{text} passes the end of its sequence, which has {length:,} bases")
         printer.region(text, region)
+
+
+def _typed_region(typed: str, fasta: Fasta) -> tuple[str, Region]:
+    """Return the region with the spelling that names a record."""
+    for text in spellings(typed):
+        with suppress(KeyError):
+            return text, parse_region(text, fasta)
+    return typed, parse_region(typed, fasta)
 
 
 def _print_features(args: argparse.Namespace, data: bytes, fasta: Fasta, printer: Printer) -> None:
@@ -122,10 +133,10 @@ def _read(path: str | None) -> bytes:
     from batlz.conversion.inputs.compressed import recognise, unpack
 
     if path == "-":
-        data = sys.stdin.buffer.read()
+        data = read_all(sys.stdin.buffer)
     else:
         with open(path, "rb") as file:
-            data = file.read()
+            data = read_all(file)
     with naming("standard input" if path == "-" else path):
         if data.startswith((b"PK\3\4", b"\xeb\xf2\x89\x87")):
             raise BatlzError("it is a spreadsheet, a zip archive or bigBed: save it as text")
@@ -134,21 +145,15 @@ def _read(path: str | None) -> bytes:
 
 
 @contextmanager
-def _output(path: str, force: bool, inputs: list[str]) -> Iterator[Callable[[bytes], None]]:
-    """A file appears whole, or is left as it was."""
+def _output(path: str, force: bool, inputs: list[str]) -> Iterator[Callable[[bytes], object]]:
     if path in ("-", "/dev/stdout"):
         yield write
         return
-    from batlz.writing.path_output import open_output
+    from batlz.cli.packed_output import packed_output
 
     for other in inputs:
         with suppress(OSError):
             if os.path.isfile(path) and os.path.samefile(path, other):
                 raise ValueError(f"{path} is an input, and cannot be the output too")
-    output = open_output(path, exclusive=not force)
-    try:
-        yield output.write
-        output.commit()
-    except BaseException:
-        output.abort()
-        raise
+    with packed_output(path, force, inputs[0]) as send:
+        yield send

@@ -26,7 +26,12 @@ class Printer:
     """A `width` of 0 is one line, and None is the width of each record's own first line."""
 
     def __init__(
-        self, fasta: Fasta, send: Callable[[bytes], None], width: int | None, reverse: bool, full_header: bool
+        self,
+        fasta: Fasta,
+        send: Callable[[bytes], object],
+        width: int | None,
+        reverse: bool,
+        full_header: bool,
     ) -> None:
         self._fasta = fasta
         self._send = send

@@ -8,17 +8,17 @@ import time
 import batlz
 from batlz.cli import arguments
 from batlz.cli.display import progress_bar, summarise
+from batlz.support.names import spellings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files", metavar="FILE", nargs="+", help="a batlz file, a URL, or - for standard input"
-    )
+    arguments.add_files(parser)
     arguments.add_output(parser, "the file to write, or - for standard output", required=True)
     parser.add_argument("--lines", action="store_true", help="store a line index even if no input has one")
     parser.add_argument(
         "--prefix",
         metavar="TEXT",
+        type=lambda typed: spellings(typed)[0],
         help="put members in this folder, where {input} stands for their file's name",
     )
 

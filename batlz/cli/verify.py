@@ -11,9 +11,7 @@ from batlz.support.names import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files", metavar="FILE", nargs="+", help="a batlz file, a URL, or - for standard input"
-    )
+    arguments.add_files(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="print only errors")
 
 
@@ -21,7 +19,10 @@ def run(args: argparse.Namespace) -> int:
     status = 0
     for file in args.files:
         try:
-            with arguments.opened(file) as reader, progress_bar("verify", args.quiet) as progress:
+            with (
+                arguments.opened(file, scanning=True) as reader,
+                progress_bar("verify", args.quiet) as progress,
+            ):
                 reader.verify(progress)
         except (BatlzError, OSError) as error:
             report(error)

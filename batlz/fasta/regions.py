@@ -6,7 +6,8 @@ import re
 from collections.abc import Container
 from typing import Final, NamedTuple
 
-_NUMBER: Final = r"([0-9][0-9,]{0,30}(?:\.[0-9]{0,30})?)([kmg]|e[0-9]{1,2}|)"
+# Such as 1,500, +1500, 1.5k, 1.5e3, and 1.5e+03 as R prints it.
+_NUMBER: Final = r"\+?([0-9][0-9,]{0,30}(?:\.[0-9]{0,30})?)([kmg]|e\+?0?[0-9]{1,2}|)"
 _RANGE: Final = re.compile(rf"(?:{_NUMBER})?(?:\s*-\s*(?:{_NUMBER})?)?", re.IGNORECASE | re.ASCII)
 _EXPONENTS: Final = {"": 0, "k": 3, "m": 6, "g": 9}
 
