@@ -1,17 +1,11 @@
-"""Runs each code block of docs/pipelines.md."""
+"""Runs the examples under docs/pipelines.md. tools/checks/recipes.py runs those that need heavy libraries."""
 
-import os
-import re
-import shlex
+import shutil
 from importlib import metadata, util
-from pathlib import Path
 
 import pytest
-from server import Server
-from support import ROOT, code_blocks, command, printed_by, promised_output
-
-PAGE = (ROOT / "docs/pipelines.md").read_text()
-BLOCKS = code_blocks("docs/pipelines.md")
+from recipes import make_samples, recipes_of, run
+from support import needs_posix, needs_programs
 
 # All that a DataLoader asks of a map-style dataset.
 STAND_IN = """
@@ -23,32 +17,31 @@ def DataLoader(dataset, batch_size, shuffle, num_workers, collate_fn):
     for number, start in enumerate(range(0, len(order), batch_size)):
         yield collate_fn(workers[number % num_workers].__getitems__(order[start : start + batch_size]))
 """
+LIGHT = {"The standard library": [], "pandas": [], "file(1)": [needs_posix, needs_programs("file")]}
+RECIPES = [
+    *(pytest.param(recipe) for page in ("workers.md", "fsspec.md") for recipe in recipes_of(page)),
+    *(
+        pytest.param(each, marks=LIGHT[each.heading])
+        for each in recipes_of("recipes.md")
+        if each.heading in LIGHT
+    ),
+]
 
 
-def heading_of(block):
-    return re.findall(r"^#+ (.*)", PAGE[: PAGE.index(block[1])], re.MULTILINE)[-1]
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("samples")
+    make_samples(folder)
+    return folder
 
 
-@pytest.mark.parametrize("block", BLOCKS[1:], ids=heading_of)
-def test_recipe(block):
-    language, code = block
-    exec(BLOCKS[0][1], {})
-    if language == "sh":
-        for line in code.splitlines():
-            program, *arguments = shlex.split(line)
-            assert program == "batlz"
-            command(*arguments)
-        return
-
-    assert language == "python"
-    if "torch" in code and not util.find_spec("torch"):
-        os.makedirs("torch/utils")
-        Path("torch/utils/data.py").write_text(STAND_IN)
-    if "batlz://" in code and not metadata.entry_points(group="fsspec.specs", name="batlz"):
-        code = f"import batlz\n{code}"  # It runs from its source, so there is no entry point.
-    with Server() as server:
-        server.token = "Bearer TOKEN"
-        url = server.put(Path("corpus.batlz").read_bytes())
-        code = code.replace("https://example.com/corpus.batlz", url)
-        assert "https://" not in code
-        assert printed_by(code) == promised_output(code) != []
+@pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe.heading)
+def test_recipe(recipe, samples, tmp_path):
+    shutil.copytree(samples, tmp_path, dirs_exist_ok=True)
+    if "torch" in recipe.code and not util.find_spec("torch"):
+        (tmp_path / "torch/utils").mkdir(parents=True)
+        (tmp_path / "torch/utils/data.py").write_text(STAND_IN)
+    if "batlz://" in recipe.code and not metadata.entry_points(group="fsspec.specs", name="batlz"):
+        # It runs from its source, so there is no entry point.
+        recipe = recipe._replace(code=f"import batlz\n{recipe.code}")
+    assert run(recipe, tmp_path) == recipe.promised != []
