@@ -30,6 +30,7 @@ from typing import Final
 
 ROOT: Final = Path(__file__).resolve().parents[2]
 _BUILD_FILES: Final = ("pyproject.toml", "setup.py", "README.md", "LICENSE")
+_WINDOWS_PYTHON: Final = "3.11"
 
 
 def _source_files() -> list[Path]:
@@ -48,8 +49,29 @@ def _clean_source() -> Iterator[Path]:
         yield Path(folder)
 
 
+def _is_done(folder: Path, step: str, version: str) -> bool:
+    mark = folder / f".{step}"
+    return mark.exists() and mark.read_text() == version
+
+
+def _mark_done(folder: Path, step: str, version: str) -> None:
+    (folder / f".{step}").write_text(version)
+
+
+def _create_environment(folder: Path, *arguments: str) -> bool:
+    """Tell whether it is new."""
+    if _is_done(folder, "created", " ".join(arguments)):
+        return False
+    shutil.rmtree(folder, ignore_errors=True)
+    channel = ["--override-channels", "--channel", "conda-forge"]
+    create = ["micromamba", "create", "--yes", "--quiet", "--prefix", str(folder), *channel]
+    subprocess.run([*create, *arguments], check=True)
+    _mark_done(folder, "created", " ".join(arguments))
+    return True
+
+
 class Platform:
-    """A conda environment on Linux, into which pip compiles batlz and adds what conda has not brought."""
+    """A conda environment on Linux. uv compiles batlz into it, and adds what conda has not brought."""
 
     programs: tuple[str, ...] = ("micromamba",)
 
@@ -58,50 +80,47 @@ class Platform:
         self.packages = packages
 
     def prepare(self) -> None:
-        if not self._is_done("created", " ".join(self.packages)):
-            self._create()
-            self._mark_done("created", " ".join(self.packages))
+        self._create()
         digest = hashlib.sha256(repr([path.read_bytes() for path in self._installed_files()]).encode())
-        if not self._is_done("installed", digest.hexdigest()):
-            print(f"Installing batlz into {self.folder}; this takes a few minutes.", file=sys.stderr)
-            with _clean_source() as source:
-                self.python("-m", "pip", "install", "--quiet", ".[test]", cwd=source).check_returncode()
-            self._mark_done("installed", digest.hexdigest())
+        if not _is_done(self.folder, "installed", digest.hexdigest()):
+            print(f"Installing batlz into {self.folder}.", file=sys.stderr)
+            self._install()
+            _mark_done(self.folder, "installed", digest.hexdigest())
 
-    def python(self, *arguments: str, cwd: Path = ROOT) -> subprocess.CompletedProcess[bytes]:
-        return self._run(self.folder / "bin/python", arguments, cwd)
+    def python(self, *arguments: str) -> int:
+        return self._run("python", *arguments)
 
-    def pytest(self, *arguments: str) -> subprocess.CompletedProcess[bytes]:
+    def pytest(self, *arguments: str) -> int:
         # Not `python -m pytest`, which would import the uncompiled source in the checkout.
-        return self._run(self.folder / "bin/pytest", arguments, ROOT)
+        return self._run("pytest", *arguments)
 
-    def _run(
-        self, program: Path, arguments: tuple[str, ...], cwd: Path
-    ) -> subprocess.CompletedProcess[bytes]:
+    def _run(self, program: str, *arguments: str) -> int:
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         environment["PATH"] = f"{self.folder / 'bin'}{os.pathsep}{os.environ['PATH']}"
-        environment |= {
-            "BATLZ_EXPECT_COMPILED": "1",
-            "PYTHONNOUSERSITE": "1",
-            "PIP_ROOT_USER_ACTION": "ignore",
-        }
-        return subprocess.run([program, *arguments], cwd=cwd, env=environment)
+        environment |= {"BATLZ_EXPECT_COMPILED": "1", "PYTHONNOUSERSITE": "1"}
+        return subprocess.call([self.folder / "bin" / program, *arguments], cwd=ROOT, env=environment)
 
-    def _create(self, *options: str) -> None:
-        channel = ["--override-channels", "--channel", "conda-forge"]
-        create = ["micromamba", "create", "--yes", "--quiet", "--prefix", str(self.folder), *channel]
-        subprocess.run([*create, *options, *self.packages], check=True)
+    def _create(self) -> None:
+        _create_environment(self.folder, *self.packages)
+
+    def _install(self) -> None:
+        self._install_wheel(str(self.folder / "bin/python"), compiled=True)
+
+    def _install_wheel(self, python: str, *options: str, compiled: bool) -> None:
+        """Unlike pip, uv can choose packages for another system. Under Wine, pip takes many minutes."""
+        tools = self.folder.with_name("uv")
+        _create_environment(tools, "uv")
+        uv, common = str(tools / "bin/uv"), ["--quiet", "--python", python]
+        environment = os.environ | {"BATLZ_COMPILE": str(int(compiled))}
+        with _clean_source() as source:
+            subprocess.run([uv, "build", "--wheel", *common], cwd=source, env=environment, check=True)
+            (wheel,) = source.glob("dist/*.whl")
+            wanted = ["--reinstall-package", "batlz", f"{wheel}[test]"]
+            subprocess.run([uv, "pip", "install", *common, *options, *wanted], check=True)
 
     def _installed_files(self) -> list[Path]:
         """The files whose change calls for a new install."""
         return [path for path in _source_files() if path.name not in ("README.md", "LICENSE")]
-
-    def _is_done(self, step: str, version: str) -> bool:
-        mark = self.folder / f".{step}"
-        return mark.exists() and mark.read_text() == version
-
-    def _mark_done(self, step: str, version: str) -> None:
-        (self.folder / f".{step}").write_text(version)
 
 
 class Wine(Platform):
@@ -109,48 +128,51 @@ class Wine(Platform):
 
     programs = ("micromamba", "wine")
 
-    def python(self, *arguments: str, cwd: Path = ROOT) -> subprocess.CompletedProcess[bytes]:
-        return self._wine(str(self.folder / "python.exe"), *arguments, cwd=cwd)
+    def python(self, *arguments: str) -> int:
+        return self._wine(str(self.folder / "python.exe"), *arguments)
 
-    def pytest(self, *arguments: str) -> subprocess.CompletedProcess[bytes]:
+    def pytest(self, *arguments: str) -> int:
         return self.python("-m", "pytest", *arguments)
 
-    def _wine(self, *command: str, cwd: Path = ROOT) -> subprocess.CompletedProcess[bytes]:
+    def _wine(self, *command: str) -> int:
         environment = os.environ | {
             "WINEPREFIX": str(self.folder / "drives"),
-            "WINEPATH": ";".join(_on_drive(self.folder / part) for part in ("", "Scripts", "Library/bin")),
+            "WINEPATH": ";".join(_on_drive(self.folder / part) for part in ("", "Library/bin")),
             "WINEDEBUG": "-all",
             # No offer to download .NET and a browser. Microsoft's C library, since Wine's lacks parts of it.
             "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b",
             "LC_ALL": "C.UTF-8",  # How Wine spells file names on Linux.
             "PYTHONPATH": _on_drive(ROOT),
             "PYTHONPYCACHEPREFIX": _on_drive(self.folder / "bytecode"),  # That of Linux holds other paths.
-            "BATLZ_COMPILE": "0",
         }
         # Python cannot start under Wine with a file as its output, so the output goes through a pipe.
         with subprocess.Popen(
             ["wine", *command],
-            cwd=cwd,
+            cwd=ROOT,
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
         ) as process:
             assert process.stdout is not None
-            for piece in iter(lambda: os.read(process.stdout.fileno(), 1 << 16), b""):
+            while piece := os.read(process.stdout.fileno(), 1 << 16):
                 sys.stdout.buffer.write(piece)
                 sys.stdout.buffer.flush()
-        return subprocess.CompletedProcess(command, process.returncode)
+        return process.returncode
 
-    def _create(self, *options: str) -> None:
-        super()._create("--platform", "win-64", *options)
-        # micromamba puts pip where Linux would look, in a `lib` that Windows cannot tell from `Lib`.
-        shutil.rmtree(self.folder / "lib", ignore_errors=True)
-        self._wine("winecfg", "-v", "win10").check_returncode()
-        self.python("-m", "ensurepip").check_returncode()
+    def _create(self) -> None:
+        if _create_environment(self.folder, "--platform", "win-64", *self.packages):
+            # micromamba puts pip where Linux would look, in a `lib` that Windows cannot tell from `Lib`.
+            shutil.rmtree(self.folder / "lib", ignore_errors=True)
+            self._wine("winecfg", "-v", "win10")
+
+    def _install(self) -> None:
+        system = ["--python-platform", "x86_64-pc-windows-msvc", "--python-version", _WINDOWS_PYTHON]
+        place = ["--target", str(self.folder / "Lib/site-packages")]
+        self._install_wheel(sys.executable, *system, *place, compiled=False)
 
     def _installed_files(self) -> list[Path]:
-        return [ROOT / "pyproject.toml"]
+        return [ROOT / "pyproject.toml", ROOT / "setup.py"]
 
 
 def _on_drive(path: Path) -> str:
@@ -158,10 +180,10 @@ def _on_drive(path: Path) -> str:
 
 
 PLATFORMS: Final = {
-    "conda": (Platform, "python=3.12", "pip", "numpy", "zstandard"),
-    "wine": (Wine, "python=3.11"),
-    "3.10": (Platform, "python=3.10", "pip"),
-    "3.14": (Platform, "python=3.14", "python-gil", "pip"),
+    "conda": (Platform, "python=3.12", "numpy", "zstandard"),
+    "wine": (Wine, f"python={_WINDOWS_PYTHON}"),
+    "3.10": (Platform, "python=3.10"),
+    "3.14": (Platform, "python=3.14", "python-gil"),
 }
 
 
@@ -190,7 +212,7 @@ def main() -> None:
         except subprocess.CalledProcessError:
             outcome = "could not be set up"
         else:
-            status = (platform.python if args.python else platform.pytest)(*passed_on).returncode
+            status = (platform.python if args.python else platform.pytest)(*passed_on)
             outcome = f"failed with status {status}" if status else "passed"
         outcomes[name] = outcome, time.monotonic() - start
     for name, (outcome, seconds) in outcomes.items():
