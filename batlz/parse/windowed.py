@@ -18,6 +18,7 @@ class WindowedParser(StreamParser):
     ) -> None:
         """`window` may hold the end of a stored text, with one of `chains` for each byte."""
         super().__init__()
+        paper.check_installed()
         self._window = window
         self._parser = parser
         self._c = c

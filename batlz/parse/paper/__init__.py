@@ -12,10 +12,11 @@ from batlz.parse.paper.greedier import Greedier, Minmax
 from batlz.parse.paper.greedy import Greedy
 from batlz.parse.paper.memory import bytes_per_input_byte, check_fits, stored_grid_fits
 from batlz.parse.paper.parser import Parser
+from batlz.parse.paper.sorting import check_installed
 from batlz.parse.paper.suffixes import EarlierNeighbours, SuffixArray
 from batlz.parse.phrases import ChainLengths, Phrases
 
-__all__ = ["bytes_per_input_byte", "check_fits", "parse"]
+__all__ = ["bytes_per_input_byte", "check_fits", "check_installed", "parse"]
 
 # Compiled code does not see Ctrl-C, so it returns to Python after about this many text bytes.
 _BATCH_BYTES: Final = 1 << 15
