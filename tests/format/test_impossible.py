@@ -11,7 +11,7 @@ import forge
 import pytest
 import zstandard
 from forge import Leaf, file_row, from_phrases, index_page, layout_leaf, streams, table, varints
-from fuzz import read_everything
+from fuzz_files import read_everything
 
 import batlz
 from batlz import BatlzError, CorruptFileError, UnsupportedFormatError

@@ -8,7 +8,7 @@ import forge_pages
 import pytest
 from forge import Leaf, anchors_leaf, streams, varints
 from forge_pages import Numbers, bases_leaf, case_leaf, coded_leaf, elias_fano_page, sound_file
-from fuzz import read_everything
+from fuzz_files import read_everything
 
 import batlz
 from batlz import BatlzError, CorruptFileError
