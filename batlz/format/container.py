@@ -206,9 +206,11 @@ def read_directory(fetch: Fetch, file_size: int) -> Directory:
         raise CorruptFileError("the file is cut short, or its end is damaged: it has no trailer")
     offset, checksum, _ = _TRAILER.unpack(trailer)
     if not max(HEADER_SIZE, end - _LARGEST_DIRECTORY) <= offset < end:
+        _refuse_joined(fetch, end, offset, checksum)
         raise CorruptFileError("the trailer is damaged, or bytes were added or lost before it")
     data = fetch(offset, end - offset)
     if crc32(data) != checksum:
+        _refuse_joined(fetch, end, offset, checksum)
         raise CorruptFileError("the directory fails its checksum: it is damaged, or bytes were added or lost")
     try:
         directory = Directory(*_decode_directory(Cursor(data)), offset, checksum)
@@ -216,6 +218,22 @@ def read_directory(fetch: Fetch, file_size: int) -> Directory:
     except CorruptFileError as error:
         raise CorruptFileError(f"the directory is impossible: {error}") from None
     return directory
+
+
+def _refuse_joined(fetch: Fetch, end: int, offset: int, checksum: int) -> None:
+    """Raise if one batlz file follows another. The last trailer's `offset` then counts from their seam."""
+    if not HEADER_SIZE <= offset < end:
+        return
+    first = max(0, end - offset - _LARGEST_DIRECTORY - len(_END_MAGIC))
+    window = fetch(first, end - offset - first + len(MAGIC))
+    tail = fetch(max(0, end - _LARGEST_DIRECTORY), min(end, _LARGEST_DIRECTORY))
+    at = -1
+    while (at := window.find(_END_MAGIC + MAGIC, at + 1)) >= 0:
+        directory_size = end - offset - (first + at + len(_END_MAGIC))
+        if directory_size > 0 and crc32(tail[-directory_size:]) == checksum:
+            raise CorruptFileError(
+                "it is several batlz files that were joined, as by `cat`: join the parts with `batlz merge`"
+            )
 
 
 def _check_header(header: bytes, has_trailer: bool) -> None:
