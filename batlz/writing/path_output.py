@@ -60,9 +60,7 @@ class PathOutput(Output):
         self._file = io.BytesIO()
         try:
             exists = self._check_target()
-            # If the file system refuses a character of the name, it refuses the trial file too.
-            marks = "".join(dict.fromkeys(re.sub(r"(?a)[\w.]", "", name)))[:_MOST_MARKS]
-            self._renames = can_rename(self._folder, marks)
+            self._renames = can_rename(self._folder, _marks_of(name))
             self._permissions = Permissions(self._path, readers)
             descriptor = _nameless_file(self._folder, self._permissions.first_mode) if self._renames else None
             if descriptor is None:
@@ -81,7 +79,7 @@ class PathOutput(Output):
 
     def _check_target(self) -> bool:
         """Raise if the target may not be written, and tell whether it exists."""
-        if sys.platform == "win32" and (reason := windows_objection(os.path.basename(self._path))):
+        if sys.platform == "win32" and (reason := windows_objection(os.path.basename(self._shown))):
             raise os_error(errno.EINVAL, self._shown, reason)
         if self._exclusive and os.path.lexists(self._shown):
             raise os_error(errno.EEXIST, self._shown)
@@ -193,6 +191,12 @@ class PathOutput(Output):
             for chunk in chunks_of(source):
                 write_all(copy, chunk)
             sync_file(copy.fileno())
+
+
+def _marks_of(name: str) -> str:
+    """Return what makes the name of a trial file as odd and as long as this one, and so as likely refused."""
+    odd = "".join(dict.fromkeys(re.sub(r"(?a)[\w.]", "", name)))[:_MOST_MARKS]
+    return odd.ljust(len(name) - len(temporary_in("")), "_")
 
 
 def _nameless_file(folder: str, mode: int) -> int | None:
