@@ -92,6 +92,32 @@ def add_settings(group: argparse._ActionsContainer, usual_c: str, usual_parser: 
     )
 
 
+def add_jobs(parser: argparse._ActionsContainer) -> None:
+    add = parser.add_argument
+    add(
+        "-j",
+        "--jobs",
+        metavar="N",
+        type=lambda text: text if text == "auto" else _job_count(text),
+        default="auto",
+        help="work in N processes (default: for 64M or more, as many as the cores and the memory allow)",
+    )
+    add(
+        "--segment-size",
+        metavar="SIZE",
+        type=size,
+        help="the text that one worker matches at a time (default: 32M to 64M)",
+    )
+    add("--temp-dir", metavar="DIR", help="where jobs keep temporary files (default: TMPDIR, or beside OUT)")
+
+
+def _job_count(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
 def add_metadata(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--metadata",

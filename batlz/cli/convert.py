@@ -27,21 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("size and speed")
     arguments.add_settings(group, str(DEFAULT_C), "fast")
-    add = group.add_argument
-    add(
-        "-j",
-        "--jobs",
-        metavar="N",
-        type=int,
-        help="parse standalone segments in N processes; the file is larger",
-    )
-    add(
-        "--segment-size",
-        metavar="SIZE",
-        type=arguments.size,
-        help="with --jobs (default: the input divided by N, from 16M up to --window or 1G; "
-        "for a stream, 128M)",
-    )
+    arguments.add_jobs(group)
 
     group = parser.add_argument_group("content")
     add = group.add_argument
@@ -97,7 +83,7 @@ def run(args: argparse.Namespace) -> None:
     arguments.refuse_terminal_output(output)
     lists = [_listed(name, not args.ignore_failed_read) for name in args.files_from]
     inputs = args.inputs + [path for paths in lists for path in paths]
-    names = "c parser level window lines fasta members append force jobs segment_size"
+    names = "c parser level window lines fasta members append force jobs segment_size temp_dir"
     names += " exclude dereference ignore_failed_read"
     options = {name: getattr(args, name) for name in names.split()}
     options["unpack"] = "all" if args.unpack_all else args.unpack

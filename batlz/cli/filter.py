@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     elif sys.stdout.isatty():
         raise ValueError("will not write a binary file to a terminal: redirect it, or see batlz --help")
     else:
-        batlz.convert("-", "-", level=args.level, unpack=False, members=False)
+        batlz.convert("-", "-", level=args.level, unpack=False, members=False, jobs="auto")
 
 
 def _decompress(force: bool) -> None:

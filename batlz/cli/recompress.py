@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "the file to write, which with -f may be FILE, or - for standard output", required=True
     )
     arguments.add_settings(parser, "that of FILE", "that of FILE")
+    arguments.add_jobs(parser)
     parser.add_argument("--lines", action="store_true", help="store a line index even if FILE has none")
     arguments.add_metadata(parser)
 
@@ -24,7 +25,8 @@ def run(args: argparse.Namespace) -> None:
     if args.file == "-":
         arguments.refuse_terminal_input()
     arguments.refuse_terminal_output(args.output)
-    options = {name: getattr(args, name) for name in ("c", "parser", "level", "window", "lines", "force")}
+    names = "c parser level window lines force jobs segment_size temp_dir"
+    options = {name: getattr(args, name) for name in names.split()}
     started = time.perf_counter()
     with progress_bar("recompress", args.quiet) as progress:
         info = batlz.recompress(

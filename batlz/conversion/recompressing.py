@@ -6,9 +6,10 @@ import os
 import stat
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
-from typing import IO, Any, Final, TypeGuard
+from typing import IO, TYPE_CHECKING, Any, Final, TypeGuard
 
-from batlz.conversion.rewriting import rewrite
+from batlz.conversion.parallel.plan import LEAST_PARALLEL, JobCount, Jobs, planned
+from batlz.conversion.rewriting import rewrite, write_range
 from batlz.conversion.stored_inputs import input_name, open_input
 from batlz.format.tables.metadata import checked_metadata
 from batlz.reading.open_file import Access, OpenFile
@@ -21,6 +22,9 @@ from batlz.writing.claim import Claim
 from batlz.writing.draft import Draft
 from batlz.writing.output import standard_output
 from batlz.writing.parser_setup import check_fits
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 _CACHE_SIZE: Final = 128 << 20
 
@@ -38,17 +42,23 @@ def recompress(
     force: bool = False,
     progress: Progress | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    jobs: JobCount = None,
+    executor: Executor | None = None,
+    segment_size: int | str | None = None,
+    temp_dir: PathName | None = None,
 ) -> dict[str, Any]:
     """Write the text, members, metadata and indexes of a batlz file again, and return the result's `info`.
 
     It keeps the file's `c` and `parser` unless others are given. A file does not record its `level` and
     `window`. `lines` adds a line index, and `metadata` adds to the file's. An existing output needs `force`,
     and may be the file itself. "-" is standard input or output. `progress` is told of the text's bytes.
+    For `jobs` and the options after it, see `convert`.
     """
     given = Options(c, parser, level, window, lines)
     given.checked()
     notes = checked_metadata({} if metadata is None else metadata)
     output = standard_output(output)
+    plan = planned(jobs, executor, segment_size, temp_dir, output)
     access = Access(_CACHE_SIZE, False, dict(storage_options) if storage_options else None)
     with ExitStack() as cleanup:
         claim = None
@@ -58,12 +68,28 @@ def recompress(
         with naming(input_name(file)), closing(open_input(file, access)) as stored:
             _refuse_own_file(file, output)
             options = _like(stored, given)
-            check_fits(options.checked(), stored.text.resolver.length)
+            settings, length = options.checked(), stored.text.length
+            if plan and not (plan.suits(settings) and (plan.is_asked or length >= LEAST_PARALLEL)):
+                plan = None
+            if executor is None:
+                check_fits(
+                    settings,
+                    min(stored.text.resolver.length, plan.size_for(length, settings) if plan else length),
+                )
             draft = Draft(output, "w" if force else "x", options, None, [file])
             cleanup.callback(draft.discard)
-            rewrite(stored, draft.encoder, Tally(progress, stored.text.length))
+            rewrite(stored, draft.encoder, lambda: _write_text(stored, draft, plan, Tally(progress, length)))
         draft.encoder.add_metadata(notes)
         return draft.commit(claim)
+
+
+def _write_text(stored: OpenFile, draft: Draft, plan: Jobs | None, tally: Tally) -> None:
+    if plan is None:
+        write_range(stored, 0, stored.text.length, draft.encoder, tally)
+    else:
+        from batlz.conversion.parallel.running import write_stored
+
+        write_stored(stored, draft, plan, plan.size_for(stored.text.length, draft.settings), tally)
 
 
 def _like(stored: OpenFile, given: Options) -> Options:

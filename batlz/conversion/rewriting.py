@@ -6,14 +6,16 @@ merged, so its own records say where the documents are.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Final
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from typing import Final, Protocol
 
 from batlz.errors import CorruptFileError
 from batlz.format.tables.member_rows import checked_kind
 from batlz.format.tables.metadata import read_metadata
 from batlz.reading.open_file import OpenFile
 from batlz.support.progress import Tally
+from batlz.writing.documents import Documents
 from batlz.writing.encoder import Encoder
 from batlz.writing.joining import refuse_unknown_sections
 
@@ -21,7 +23,18 @@ from batlz.writing.joining import refuse_unknown_sections
 _DERIVED: Final = ("dictionaries", "anchors", "lines", "members.names", "extras.names", "records.names")
 
 
-def rewrite(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
+class TextSink(Protocol):
+    """An encoder, or what takes its place in a worker."""
+
+    documents: Documents
+
+    def write(self, data: bytes) -> None: ...
+
+    def end_document(self) -> None: ...
+
+
+def rewrite(stored: OpenFile, encoder: Encoder, write_text: Callable[[], None]) -> None:
+    """`write_text` gives the encoder the text, by `write_range` or through workers."""
     refuse_unknown_sections(stored)
     stored.allow_long_chains()  # The text's checksum vouches for what they lead to.
     for name in _DERIVED:
@@ -33,21 +46,22 @@ def rewrite(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
         for row in table.rows(0, table.count):
             checked_kind(row)
             encoder.add_member(row)
-    _write_text(stored, encoder, tally)
+    write_text()
     if encoder.checksum != stored.summary.checksum:
         raise CorruptFileError("the text fails its checksum, although every page passes its own")
     if encoder.records != stored.records.count:
         raise CorruptFileError("the list of FASTA records does not agree with the headers in the text")
 
 
-def _write_text(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
-    documents, edges = encoder.documents, _edges(stored)
+def write_range(stored: OpenFile, start: int, end: int, encoder: TextSink, tally: Tally) -> None:
+    """The range cuts no record."""
+    documents, edges = encoder.documents, _edges(stored, start, end)
     # After an append that cut a byte-order mark, the header behind it may be a part of a sequence.
     documents.find_fasta = documents.marks_start_records = False
     edge, is_record = next(edges)
     before = 0
-    for chunk in stored.text.chunks(0, stored.text.length):
-        start, written = encoder.length, 0
+    for chunk in stored.text.chunks(start, end):
+        written = 0
         while (at := edge - start) < len(chunk):
             # Records go on in one document, unless one ends without a line end, as a member may.
             starts_line = (chunk[at - 1] if at else before) in b"\r\n"
@@ -57,15 +71,21 @@ def _write_text(stored: OpenFile, encoder: Encoder, tally: Tally) -> None:
                 documents.sure_of_fasta, written = is_record, at
             edge, is_record = next(edges)
         encoder.write(chunk[written:])
-        before = chunk[-1]
+        start, before = start + len(chunk), chunk[-1]
         tally.advance(len(chunk))
     encoder.end_document()
 
 
-def _edges(stored: OpenFile) -> Iterator[tuple[int, bool]]:
-    """Yield where each record and each stretch after one starts, and whether it is a record. Then the end."""
-    end = 0
-    for row in stored.records.rows(0, stored.records.count):
+def records_before(stored: OpenFile, position: int) -> int:
+    """Count the records that start before a position."""
+    records = stored.records
+    return bisect_left(range(records.count), position, key=lambda number: records.row(number).numbers[0])
+
+
+def _edges(stored: OpenFile, end: int, last: int) -> Iterator[tuple[int, bool]]:
+    """Yield where each record and each stretch after one starts, and whether it is a record. Then `last`."""
+    stop = stored.records.count if last == stored.text.length else records_before(stored, last)
+    for row in stored.records.rows(records_before(stored, end), stop):
         start, size = row.numbers[:2]
         if start < end:
             raise CorruptFileError(f"the FASTA record {row.name!r} starts before the one before it ends")
@@ -74,4 +94,4 @@ def _edges(stored: OpenFile) -> Iterator[tuple[int, bool]]:
         yield start, True
         end = start + size
     yield end, False
-    yield stored.text.length, False
+    yield last, False

@@ -4,16 +4,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
 
 from batlz.conversion.advice import CompressedShare, LineEnds
 from batlz.conversion.catalogue import Catalogue
 from batlz.conversion.inputs.item import Item
 from batlz.writing.encoder import Encoder
-
-if TYPE_CHECKING:
-    from batlz.conversion.segments import Segmenter
 
 
 class Store:
@@ -29,23 +25,27 @@ class Store:
             old, end = encoder.documents.old_text, encoder.length
             self._line_ends = LineEnds(old.read(end - 1, end) if old and end else b"")
 
-    def take_all(self, items: Iterable[Item], segmenter: Segmenter | None) -> None:
+    def watched(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Pass on items that workers will write, and `place` is then told of."""
+        for item in items:
+            if self._line_ends:
+                self._line_ends.watch(item, True)
+            yield item
+
+    def write_all(self, items: Iterable[Item]) -> None:
         encoder, line_ends = self._encoder, self._line_ends
         position = encoder.length
         in_record = self._catalogue is not None and encoder.documents.has_open_record
         for item in items:
             if line_ends:
-                line_ends.watch(item, segmenter is not None)
-            if segmenter:
-                segmenter.add(item)
-                continue
+                line_ends.watch(item, False)
             if in_record and item.entry:
                 encoder.end_document()  # A member never goes on with a FASTA record of the text before it.
             size = encoder.write_document(item.chunks) if item.chunks or in_record else 0
             self.place(item, position, size)
             position, in_record = position + size, False
-        if segmenter:
-            segmenter.finish()
+
+    def finish(self) -> None:
         if self._catalogue:
             self._catalogue.finish()
 

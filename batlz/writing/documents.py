@@ -76,6 +76,11 @@ class Documents:
             return False
         if len(data) > SAMPLE_SIZE or starts_with_header(data):
             return False
+        self.take_plain(data)
+        return True
+
+    def take_plain(self, data: bytes) -> None:
+        """Between documents, take text that is known to be no FASTA. It is parsed as it is."""
         sections = self._sections
         sections.length += len(data)
         sections.checksum = crc32(data, sections.checksum)
@@ -83,7 +88,6 @@ class Documents:
             sections.newlines.add(data)
         sections.layout.add_plain(len(data))
         self.in_fasta = False
-        return True
 
     def hold_record(self, record: Row) -> None:
         """The last record of a stored file is held back, since appended text may go on with its sequence."""

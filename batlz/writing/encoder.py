@@ -23,7 +23,10 @@ from batlz.writing.sections import Sections
 
 
 class Encoder:
-    """It either parses text, after at most one stored file (`extend`), or joins stored files (`join`)."""
+    """It either parses text, after at most one stored file (`extend`), or joins stored files (`join`).
+
+    A parallel conversion parses by itself, and gives its pages to `sections`.
+    """
 
     def __init__(
         self, write: Callable[[bytes], object], settings: Settings, fetch: Fetch | None = None
@@ -34,27 +37,28 @@ class Encoder:
         if fetch is None and settings.parser == "fast" and (settings.c is None or reads_back(settings.reach)):
             self._spool = Spool(write)
             write, fetch = self._spool.write, self._spool.fetch
-        self._sections = Sections(write, settings)
-        self._read_back = ReadBack(self._sections, fetch) if fetch else None
-        self._old: OpenFile | None = None
-        self.names = self._sections.names
-        self.documents = Documents(self._sections, settings.fasta)
+        self.sections = Sections(write, settings)
+        self._read_back = ReadBack(self.sections, fetch) if fetch else None
+        self.old: OpenFile | None = None
+        self.names = self.sections.names
+        self.documents = Documents(self.sections, settings.fasta)
+        self.segments = 0  # Those whose pages are given to `sections` by others.
         self._parser: StreamParser | None = None
         self._short = bytearray()  # Short documents, which go to the parser together.
         self._summaries: list[Summary] = []
 
     @property
     def length(self) -> int:
-        return self._sections.length
+        return self.sections.length
 
     @property
     def checksum(self) -> int:
         """Of the documents that have ended."""
-        return self._sections.checksum
+        return self.sections.checksum
 
     @property
     def records(self) -> int:
-        return self._sections.records.count
+        return self.sections.records.count
 
     def write(self, data: bytes | memoryview) -> None:
         for start in range(0, len(data), READ_SIZE):
@@ -63,7 +67,7 @@ class Encoder:
     def write_document(self, chunks: Iterable[bytes | memoryview]) -> int:
         """Write chunks, end the document, and return how many bytes they had."""
         if type(chunks) is tuple and len(chunks) == 1 and self.documents.take_short(data := bytes(chunks[0])):
-            self._sections.parsed_length += len(data)
+            self.sections.parsed_length += len(data)
             self._short += data
             if len(self._short) >= READ_SIZE:
                 self._feed_short()
@@ -78,24 +82,24 @@ class Encoder:
         self._parse(self.documents.end())
 
     def add_member(self, row: Row) -> None:
-        self._sections.add_member(row)
+        self.sections.add_member(row)
 
     def add_metadata(self, metadata: Mapping[str, Any]) -> None:
         """Take metadata that was checked alone. Beside that of joined files it may still be too long."""
-        known = self._sections.metadata
+        known = self.sections.metadata
         mixed = bool(known and metadata)
         known.update(metadata)
         if mixed:
             encode_metadata(known)
 
     def join(self, stored: OpenFile, prefix: bytes = b"") -> None:
-        join(self._sections, self.documents, stored, prefix)
+        join(self.sections, self.documents, stored, prefix)
         self._summaries.append(stored.summary)
 
     def extend(self, stored: OpenFile) -> None:
         """Start with a stored file, and let the new text copy from it."""
         self.join(stored)
-        self._old = stored
+        self.old = stored
         self.documents.old_text = stored.text
 
     def finish(self) -> dict[str, Any]:
@@ -104,56 +108,56 @@ class Encoder:
         self._feed_short()
         if self._parser:
             for phrases in self._parser.finish():
-                self._sections.add_phrases(phrases)
+                self.sections.add_phrases(phrases)
         if isinstance(self._parser, FastParser):
-            self._sections.anchors = [self._parser.anchors()]
-        self._sections.flush()
-        info = self._sections.seal(self._summary())
+            self.sections.anchors = [self._parser.anchors()]
+        self.sections.flush()
+        info = self.sections.seal(self._summary())
         self.close()
         return info
 
     def close(self) -> None:
         """Let go of threads, memory and temporary files."""
         self._parser = None
-        self._sections.close()
+        self.sections.close()
         if self._read_back:
             self._read_back.close()
         if self._spool:
             self._spool.close()
 
-    def _written(self) -> ReadBack:
+    def read_back(self) -> ReadBack:
         assert self._read_back is not None, "these settings were not expected to read far text"
         return self._read_back
 
     def _longest_new_chain(self) -> int:
-        if not isinstance(self._parser, FastParser):
+        if not isinstance(self._parser, FastParser) and not self.segments:
             return self._parser.longest_chain if self._parser else 0
         # The `fast` parser knows only a bound for each phrase.
-        start, end = self._old.text.resolver.length if self._old else 0, self._sections.parsed_length
-        chunks = chain_chunks(self._written().text_up_to(end).resolver, start, end)
+        start, end = self.old.text.resolver.length if self.old else 0, self.sections.parsed_length
+        chunks = chain_chunks(self.read_back().text_up_to(end).resolver, start, end)
         return max(int(chunk.max()) for chunk in chunks)
 
     def _summary(self) -> Summary:
         c, joined = self._settings.c, self._summaries
         parsers = {summary.parser for summary in joined}
-        if self._parser or not joined:
+        if self._parser or self.segments or not joined:
             parsers.add(self._settings.parser)
         return Summary(
             length=self.length,
             c=max([self._longest_new_chain(), *(summary.c for summary in joined)]) if c is None else c,
-            phrases=self._sections.phrases.count,
-            segments=(self._parser is not None) + sum(summary.segments for summary in joined),
-            checksum=self._sections.checksum,
+            phrases=self.sections.phrases.count,
+            segments=(self._parser is not None) + self.segments + sum(summary.segments for summary in joined),
+            checksum=self.sections.checksum,
             bounded=c is not None,
             parser=parsers.pop() if len(parsers) == 1 else "mixed",
-            has_elias_fano=self._sections.phrases.has_elias_fano,
-            has_entropy_coded=self._sections.phrases.has_entropy_coded,
+            has_elias_fano=self.sections.phrases.has_elias_fano,
+            has_entropy_coded=self.sections.phrases.has_entropy_coded,
         )
 
     def _parse(self, data: bytes) -> None:
         if data:
             self._feed_short()
-            self._sections.parsed_length += len(data)
+            self.sections.parsed_length += len(data)
             self._feed(data, self.documents.in_fasta)
 
     def _feed_short(self) -> None:
@@ -165,9 +169,9 @@ class Encoder:
         if self._parser is None:
             self._parser = start_parser(
                 self._settings,
-                lambda start, end: self._written().read(start, end),
-                self._old,
-                self._sections.anchors[-1],
+                lambda start, end: self.read_back().read(start, end),
+                self.old,
+                self.sections.anchors[-1],
             )
         for phrases in self._parser.feed(data, in_fasta):
-            self._sections.add_phrases(phrases)
+            self.sections.add_phrases(phrases)

@@ -6,20 +6,16 @@ from typing import Final, NamedTuple
 
 import zstandard
 
-from batlz.format.codes.packing import GREEDY, Packer
+from batlz.format.codes.packing import Packer
 from batlz.support.strands import is_bases
 
-BASES_PAGE: Final = 32 << 10
-
+# The samples. Each is large enough to show a difference of about a percent.
 _TRIAL_PAGES: Final = 16
 _TRIAL_STRETCHES: Final = 8
 _TRIAL_BYTES: Final = 2 << 20
-_LEAST_TRIED: Final = 1 << 10
-_SHORT_PAGE: Final = 16 << 10  # A level with longer pages puts size first.
-_SLOW_PAGE: Final = 2 << 10  # When packed.
-_QUICK_PAGE: Final = -(-BASES_PAGE // 5)
+_LEAST_TRIED: Final = 1 << 10  # Bytes. With fewer no choice matters.
 _FEWEST_PAGES: Final = 8  # With fewer, a dictionary cannot pay for itself.
-_DICTIONARY_SHARE: Final = 32
+_DICTIONARY_SHARE: Final = 32  # Bytes to pack for each byte of dictionary, at least.
 _SAMPLE_SHARE: Final = 24  # Bytes of training for each byte of dictionary.
 # Random reads slow down once the dictionaries outgrow the processor's cache. So a new one must save this
 # much more than it takes for each one before it.
@@ -39,9 +35,7 @@ class Dictionary(NamedTuple):
     number: int = 0
 
 
-def choose_packing(
-    stretches: list[bytes], packings: list[Packing], large: bool, dictionary: bytes = b""
-) -> Packing:
+def choose_packing(stretches: list[bytes], packings: list[Packing], dictionary: bytes = b"") -> Packing:
     """Return the last packing, unless one before it does better, as happens on numbers and hashes."""
     count = max(1, min(_TRIAL_STRETCHES, _TRIAL_BYTES // len(stretches[0])))
     trial = [stretch for stretch in stretches[:: -(-len(stretches) // count)] if not is_bases(stretch)]
@@ -49,16 +43,7 @@ def choose_packing(
         return packings[-1]
     sizes = [_packed_size(trial, packing, dictionary) for packing in packings]
     sizes[-1] -= sizes[-1] // 300
-    size, number = min((size, -number) for number, size in enumerate(sizes))
-    packing = packings[-number]
-    # In a large file most reads miss the cache, and zstd is most of the time to write.
-    if (
-        large
-        and packings[-1].page_size <= _SHORT_PAGE
-        and size * _SHORT_PAGE > _SLOW_PAGE * sum(map(len, trial))
-    ):
-        return packing._replace(zstd_level=min(GREEDY, packing.zstd_level), page_size=_QUICK_PAGE)
-    return packing
+    return packings[-min((size, -number) for number, size in enumerate(sizes))[1]]
 
 
 def cut(stretch: bytes, size: int) -> list[bytes]:

@@ -20,6 +20,13 @@ def join(sections: Sections, documents: Documents, stored: OpenFile, prefix: byt
     sections.metadata.update(read_metadata(stored.section("metadata")))
 
 
+def join_outline(sections: Sections, documents: Documents, stored: OpenFile) -> None:
+    """Take all of a file but its parsed bytes."""
+    _copy_tables(sections, documents, stored, b"")
+    documents.close_record()
+    sections.copy_outline(stored)
+
+
 def refuse_unknown_sections(stored: OpenFile) -> None:
     for name in stored.directory.sections.keys() - SECTIONS.keys():
         raise UnsupportedFormatError(f"the section {name!r} would be lost: that needs a newer batlz")

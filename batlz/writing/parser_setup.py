@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from batlz.levels import LEVELS
+from batlz.parse.fast.old_text import OldText
 from batlz.parse.incremental import StreamParser
 from batlz.parse.phrases import ChainLengths, Phrases, Positions
 from batlz.parse.window import Window
@@ -27,13 +28,9 @@ def start_parser(
 ) -> StreamParser:
     """`read` returns parsed bytes, old or new, once their phrases have been taken."""
     if settings.parser == "fast":
-        from batlz.parse.fast.streaming import FastParser, OldText
+        from batlz.parse.fast.streaming import FastParser
 
-        known = None
-        if old and anchors is not None:
-            resolver = old.text.resolver
-            copies = partial(_copies, resolver)
-            known = OldText(resolver.length, resolver.explicit.span, old.summary.phrases, copies, anchors)
+        known = old_text(old, anchors) if old and anchors is not None else None
         return FastParser(settings.c, settings.reach, LEVELS[settings.level], read, known)
 
     from batlz.parse.windowed import WindowedParser
@@ -46,11 +43,18 @@ def start_parser(
     return WindowedParser(settings.parser, settings.c, settings.window, Window(0), np.zeros(0, np.uint32))
 
 
+def old_text(old: OpenFile, anchors: Positions) -> OldText:
+    resolver = old.text.resolver
+    copies = partial(_copies, resolver)
+    return OldText(resolver.length, resolver.explicit.span, old.summary.phrases, copies, anchors)
+
+
 def check_fits(settings: Settings, size: int) -> None:
     """Raise MemoryError now if one of the paper's parsers could not hold a text of this size."""
     if settings.parser != "fast":
         from batlz.parse import paper
 
+        paper.check_installed()
         paper.check_fits(settings.parser, min(size, settings.window))
 
 

@@ -24,7 +24,6 @@ from batlz.reading.open_file import OpenFile
 from batlz.settings import Settings
 from batlz.writing.entries import TakenNames
 from batlz.writing.explicit_builder import ExplicitBuilder
-from batlz.writing.explicit_trials import Packing
 
 _FEWEST_ANCHORS: Final = 1 << 14  # An append can derive fewer in a moment, so they are not stored.
 
@@ -44,13 +43,8 @@ class Sections:
         self.phrases = PhraseBuilder(
             trees["phrases.2"], packer if level.entropy_coded else None, level.phrases
         )
-        packings = [
-            Packing(other.zstd, other.page_kib << 10, level.dictionary_kib << 10)
-            for number, other in LEVELS.items()
-            if number <= settings.level
-        ]
         self.explicit = ExplicitBuilder(
-            trees["explicit"], trees["dictionaries"], packings, level.entropy_coded, settings.window // 16
+            trees["explicit"], trees["dictionaries"], settings.level, settings.window // 16
         )
         self.case = CaseBuilder(trees["case"], packer)
         self.layout = LayoutBuilder(trees["layout"], packer)
@@ -67,6 +61,17 @@ class Sections:
         if self.names.take(row):
             (self._members if stat.S_ISREG(row.numbers[2]) else self._extras).add(row)
 
+    def add_plain(self, length: int, checksum: int) -> None:
+        """Count text that is no FASTA, in a file without a line index. Its phrases come by another way."""
+        self.layout.add_plain(length)
+        self._count(length, length, checksum)
+
+    def copy_outline(self, stored: OpenFile) -> None:
+        """The same for any text, of which a stored file has all but the parsed bytes."""
+        if case := stored.text.case:
+            self.case.add_again(case.tree, 0, case.tree.span, self.parsed_length)
+        self._copy_layout_and_lines(stored)
+
     def copy_text(self, stored: OpenFile) -> None:
         """Go on with the text of a stored file. Its pages are checked and copied."""
         text = stored.text
@@ -77,6 +82,10 @@ class Sections:
         self.anchors.append(anchors + np.array([self.parsed_length, 0]))
         for name in ("dictionaries", "explicit"):
             stored.section(name).copy_to(self.trees[name])
+        self._copy_layout_and_lines(stored)
+
+    def _copy_layout_and_lines(self, stored: OpenFile) -> None:
+        text = stored.text
         if text.layout:
             self.layout.add_stored(text.layout.tree)
         else:
@@ -87,9 +96,12 @@ class Sections:
         elif self.newlines:
             for chunk in text.chunks(0, text.length):
                 self.newlines.add(chunk)
-        self.checksum = joined_checksum(self.checksum, stored.summary.checksum, text.length)
-        self.length += text.length
-        self.parsed_length += text.resolver.length
+        self._count(text.length, text.resolver.length, stored.summary.checksum)
+
+    def _count(self, length: int, parsed_length: int, checksum: int) -> None:
+        self.checksum = joined_checksum(self.checksum, checksum, length)
+        self.length += length
+        self.parsed_length += parsed_length
 
     def close(self) -> None:
         self.explicit.close()

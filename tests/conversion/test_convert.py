@@ -263,6 +263,6 @@ def test_unusual_tar_entries():
 
 
 def test_segments_are_not_sized_by_a_compressed_input(monkeypatch):
-    monkeypatch.setattr("batlz.conversion.segments._SMALLEST", 1000)
-    assert converted(written("a", DATA), jobs=2).info["segments"] == 2
+    monkeypatch.setattr("batlz.conversion.parallel.plan._SMALLEST_SEGMENT", 1000)
+    assert converted(written("a", DATA), jobs=2).info["segments"] >= 8
     assert converted(written("a.xz", lzma.compress(DATA)), jobs=2).info["segments"] == 1

@@ -69,13 +69,13 @@ def test_a_cluster_makes_the_same_file_as_one_process(client):
         assert reader.fasta.fetch("seq99") == genomes(100)["seq99"].decode()
 
 
-def test_only_compressed_segments_travel(client):
+def test_only_names_travel(client):
     Path("text").write_bytes(TEXT)
     executor = Watched(client.get_executor())
     assert batlz.decompress(converted("text", executor)) == TEXT
     assert len(executor.sent) > 4
     assert max(executor.sent) < 1000
-    assert sum(len(future.result()) for future in executor.futures) < len(TEXT) / 10
+    assert sum(len(future.result()) for future in executor.futures) < 1000
 
 
 def test_a_stream_is_sent_to_the_workers(client):
@@ -125,19 +125,29 @@ def test_lines_and_members_as_bags_on_a_cluster(client):
         assert bag.compute(scheduler=client) == list(members.items())
 
 
-def test_a_worker_lost_in_mid_job(client):
+@pytest.mark.parametrize("phase", ["survey", "match", "pack"])
+def test_a_worker_lost_in_each_phase(client, phase):
     Path("text").write_bytes(TEXT)
     mark = os.path.abspath("died")
 
-    def dying(function, pieces, *args):
-        result = function(pieces, *args)
-        if pieces[0].start == 2 * SEGMENT and not os.path.exists(mark):
+    def dying(function, folder, task, *args):
+        result = function(folder, task, *args)
+        if task.__name__ == phase and not os.path.exists(mark):
             Path(mark).touch()
             os._exit(1)
         return result
 
     assert converted("text", Watched(client.get_executor(), dying)) == converted_here("text")
     assert os.path.exists(mark)
+
+
+def test_a_client_will_do_for_an_executor(client):
+    Path("text").write_bytes(TEXT)
+    batlz.convert("text", "a.batlz", executor=client, segment_size=SEGMENT)
+    assert Path("a.batlz").read_bytes() == converted_here("text") and sorted(os.listdir()) == [
+        "a.batlz",
+        "text",
+    ]
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 7, 100])

@@ -9,7 +9,7 @@ from support import check_reads, fasta_text, genomes, history_text, prose, repla
 
 import batlz
 from batlz.levels import LEVELS
-from batlz.parse.fast import streaming
+from batlz.parse.fast import old_text
 from batlz.settings import PARSERS
 
 BOUNDS = st.sampled_from([0, 1, 2, 3, 8, 32, 1000, None])
@@ -62,8 +62,8 @@ def test_copies_go_on_when_their_first_source_has_left_the_window():
 def test_the_window_shrinks_rather_than_hold_too_many_phrases(monkeypatch):
     data = history_text(400, 1000, 8)
     roomy = len(batlz.compress(data, window="64K"))
-    monkeypatch.setattr(streaming, "_FREE_PHRASES", 10)
-    monkeypatch.setattr(streaming, "_BYTES_PER_PHRASE", 5000)
+    monkeypatch.setattr(old_text, "_FREE_PHRASES", 10)
+    monkeypatch.setattr(old_text, "_BYTES_PER_PHRASE", 5000)
     blob = batlz.compress(data, window="64K")
     batlz.open(io.BytesIO(blob)).verify()
     assert batlz.decompress(blob) == data and len(blob) > roomy

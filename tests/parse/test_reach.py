@@ -14,7 +14,7 @@ import pytest
 from support import bases, check_reads, edited, fasta_text, history_text, other_strand, prose, store
 
 import batlz
-from batlz.parse.fast import streaming
+from batlz.parse.fast import matching, streaming
 from batlz.writing import explicit_builder, readback, sections
 
 RING = 256 << 10
@@ -30,7 +30,7 @@ TEXTS = {
 @pytest.fixture
 def small_ring(monkeypatch):
     monkeypatch.setattr(streaming, "_RING", RING)
-    monkeypatch.setattr(streaming, "_BATCH", RING // 4)
+    monkeypatch.setattr(matching, "_BATCH", RING // 4)
 
 
 def distances(blob, start=0):

@@ -12,7 +12,6 @@ from support import check_reads, edited, prose, store
 
 import batlz
 from batlz.support import helper
-from batlz.writing import explicit_builder
 
 RNG = random.Random(1)
 FIRST = prose(RNG, 2_000_000)
@@ -108,12 +107,3 @@ def test_no_thread_is_needed(monkeypatch):
 
     monkeypatch.setattr(threading.Thread, "start", refuse)
     assert batlz.decompress(BLOB) == TEXT
-
-
-def test_a_large_file_gets_shorter_pages_where_they_are_slow_to_unpack(monkeypatch):
-    monkeypatch.setattr(explicit_builder, "_SMALLEST_GROUP", 1 << 19)
-    monkeypatch.setattr(explicit_builder, "_LARGE_FILE", 1 << 20)
-    blob = batlz.compress(FIRST)
-    spans = [leaf.span for leaf in forge.take_apart(blob).sections["explicit"]]
-    assert spans[0] == 16 << 10 and max(spans[-50:]) < 8 << 10
-    assert batlz.decompress(blob) == FIRST

@@ -71,3 +71,29 @@ def second_copies(bases: bytes) -> Iterator[tuple[str, bytes, int]]:
     yield "with 10 inversions", every_other(turned, 20), 0
     changes = len(bases) // 300
     yield f"soft-masked, with {changes:,} changes of case", every_other(bytes.lower, changes), changes
+
+
+def write_family(folder: Path, count: int, length: int) -> None:
+    """Write draft genomes of one species, a file for each.
+
+    Each descends from an earlier one, with a substitution in 2,000 bases, short insertions and deletions, and
+    a new gene. It is cut into contigs, which come in any order and on either strand.
+    """
+    rng = np.random.default_rng(2)
+    genomes = [random_bases(length, rng)]
+    while len(genomes) < count:
+        bases = genomes[rng.integers(len(genomes))].copy()
+        places = rng.integers(len(bases), size=len(bases) // 2000)
+        bases[places] = _LETTERS[rng.integers(4, size=len(places))]
+        parts = np.split(bases, np.sort(rng.integers(len(bases), size=len(bases) // 20_000)))
+        added = [random_bases(5000 if number == 1 else rng.integers(6), rng) for number in range(len(parts))]
+        genomes.append(
+            np.concatenate([x for pair in zip(parts, added, strict=True) for x in (pair[0][3:], pair[1])])
+        )
+    folder.mkdir()
+    for number, bases in enumerate(genomes):
+        contigs = [part.tobytes() for part in np.split(bases, np.sort(rng.integers(len(bases), size=60)))]
+        with (folder / f"{number:03}.fa").open("wb") as file:
+            for index in rng.permutation(len(contigs)):
+                turned = contigs[index].translate(_COMPLEMENT)[::-1]
+                file.write(record(f"g{number}_{index}", turned if rng.integers(2) else contigs[index]))

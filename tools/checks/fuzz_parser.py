@@ -6,6 +6,7 @@ The true chain lengths come from the definition and from the standalone decoder,
 from __future__ import annotations
 
 import random
+from contextlib import ExitStack
 from typing import Any, Final, NamedTuple
 from unittest import mock
 
@@ -14,7 +15,7 @@ import deep_texts
 import numpy as np
 
 import batlz
-from batlz.parse.fast import streaming
+from batlz.parse.fast import matching, old_text, streaming
 from batlz.parse.phrases import Phrases
 from batlz.reading.open_file import open_blob
 from batlz.settings import DEFAULT_WINDOW, Options
@@ -74,7 +75,10 @@ def check_depths(case: Case) -> None:
         old, text = open_blob(blob), bytearray(resolved)
     whole = bytes(text) + case.text[case.stored :]
     settings = Options(case.c, "fast", case.level, case.window).checked()
-    with mock.patch.multiple(streaming, **case.limits):
+    with ExitStack() as patches:
+        for name, value in case.limits.items():
+            (module,) = [module for module in (matching, old_text, streaming) if hasattr(module, name)]
+            patches.enter_context(mock.patch.object(module, name, value))
         parser = start_parser(settings, lambda start, end: whole[start:end], old, np.zeros((0, 2), np.int64))
         for batches in parser.feed(whole[len(text) :], case.bases), parser.finish():
             for phrases in batches:

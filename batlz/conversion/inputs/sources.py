@@ -50,7 +50,7 @@ class Sources:
         self._advance = advance
         self._exclusion = Exclusion(exclude, unpack == "all")
         self._walk = Walk(bool(dereference), bool(ignore_failed_read))
-        self._by_path = parallel or jobs > 1
+        self.by_path = parallel or jobs > 1
         self._unpacker = Unpacker(jobs, advance)
         self._listings: dict[bytes, Listing] = {}
         self._skipped = 0  # Of the named inputs.
@@ -144,7 +144,7 @@ class Sources:
         else:
             found = listing or self._found(top, name)
         reader = FolderReader(origin, self._walk, self.outputs, self._advance)
-        reader.by_path, reader.needs_heads = self._by_path, self._unpack == "all"
+        reader.by_path, reader.needs_heads = self.by_path, self._unpack == "all"
         cleanup.callback(reader.close)
         items = reader.items(top, name, found)
         return files.inner(items, (top, name), cleanup)

@@ -25,7 +25,6 @@ ZSTD: Final = 1
 ZSTD_WITH_DICTIONARY: Final = 2
 
 NO_MATCHES: Final = 0  # In place of a zstd level: next to no search, so that only Huffman coding is left.
-GREEDY: Final = 5  # This level takes the first match, so it is kept from the chance ones in a dictionary.
 
 _OWN_BLOCK: Final = 64  # A shorter stream would not pay for a table.
 
@@ -41,13 +40,7 @@ class Packer:
 
     def __init__(self, level: int, dictionary: bytes = b"") -> None:
         shared = zstandard.ZstdCompressionDict(dictionary) if dictionary else None
-        if shared is not None and level == GREEDY:
-            shared.precompute_compress(
-                compression_params=zstandard.ZstdCompressionParameters.from_level(
-                    level, source_size=1 << 14, dict_size=len(dictionary), min_match=5, search_log=2
-                )
-            )
-        elif shared is not None:
+        if shared is not None:
             shared.precompute_compress(level=level)
         self._codec = bytes([ZSTD_WITH_DICTIONARY if dictionary else ZSTD])
         self._level = level

@@ -129,6 +129,18 @@ class CaseBuilder:
         self._position = self._tree.span
         self._known = append(append(self._known, _BARRIER), _BARRIER)
 
+    def add_again(self, tree: Tree, position: i64, end: i64, shift: i64) -> None:
+        """Take the stretches in a range of another file, moved by `shift`, so that repeats are found anew."""
+        while position < end:
+            page = cast(CasePage, tree.page(position))
+            index = find(page, position)
+            stop, meaning = min(end, page.starts[index + 1]), page.meanings[index]
+            if meaning < 0:
+                self.add(position + shift, stop + shift)
+            elif meaning:
+                self.add_again(tree, position - meaning, stop - meaning, shift + meaning)
+            position = stop
+
     def flush(self, length: i64) -> None:
         if self._position or len(self._edges):
             self._fill_to(length)

@@ -65,19 +65,16 @@ class PhraseBuilder:
 
     def add(self, sources: Iterable[Any], lengths: Iterable[Any], runs: Iterable[Any]) -> None:
         """Take the next phrases, as arrays of 64-bit integers. A reversed copy from s has the source ~s."""
-        source_of, length_of, run_of = vec[i64](sources), vec[i64](lengths), vec[i64](runs)
-        starts, fields = self._starts, self._fields
-        position, explicit = starts[len(starts) - 1], fields[len(fields) - 1]
-        for index in range(len(run_of)):
-            source, length = source_of[index], length_of[index]
-            link: i64 = i64(0) if length == 0 else position - source if source >= 0 else -position - ~source
-            position += length + run_of[index]
-            explicit += run_of[index]
-            fields[len(fields) - 2] = link
-            starts = append(starts, position)
-            fields = append(append(fields, 0), explicit)
-        self._starts, self._fields = starts, fields
+        self._starts, self._fields = _with_phrases(self._starts, self._fields, sources, lengths, runs)
         self._write_pages(self._page_phrases)
+
+    def add_pages(self, pages: list[tuple[bytes, int, int]], count: int) -> None:
+        """Go on with `count` phrases from `encode_phrases`."""
+        self.flush()
+        for page, span, explicit in pages:
+            self._add_page(page, span, explicit)
+        self.count += count
+        self._starts = vec[i64]([self._tree.span])
 
     def add_stored(self, tree: Tree, count: int) -> None:
         """Go on with the `count` phrases of another file."""
@@ -96,23 +93,12 @@ class PhraseBuilder:
 
     def _write_pages(self, least: i64) -> None:
         starts, fields = self._starts, self._fields
-        count = len(starts) - 1
-        if count < least:
-            return
-        phrases = PhraseList(Ref(0, 0, 0, starts[0], starts[count], 0, 0), starts, fields)
-        packer = self._packer
-        first: i64 = 0
-        while count - first >= least:
-            end = min(count, first + self._page_phrases)
-            if packer is None:
-                end = page_end(phrases, first, end)
-                page = encode_elias_fano(phrases, first, end)
-            else:
-                page = ENTROPY_CODED + encode_entropy_coded(phrases, first, end, packer)
-            self._add_page(page, starts[end] - starts[first], fields[2 * end + 1] - fields[2 * first + 1])
-            first = end
-        self.count += first
-        self._starts, self._fields = starts[first:], fields[2 * first :]
+        if len(starts) > least:
+            pages, taken = _encode(starts, fields, self._packer, self._page_phrases, least)
+            for page, span, explicit in pages:
+                self._add_page(page, span, explicit)
+            self.count += taken
+            self._starts, self._fields = starts[taken:], fields[2 * taken :]
 
     def _add_page(self, page: bytes, span: int, explicit: int) -> None:
         self._tree.add(page, span, explicit)
@@ -120,3 +106,53 @@ class PhraseBuilder:
             self.has_elias_fano = True
         else:
             self.has_entropy_coded = True
+
+
+def encode_phrases(
+    start: i64,
+    sources: Iterable[Any],
+    lengths: Iterable[Any],
+    runs: Iterable[Any],
+    packer: Packer | None,
+    page_phrases: i64,
+) -> list[tuple[bytes, int, int]]:
+    """Return the pages of phrases from position `start` on, each with its two measures."""
+    starts, fields = _with_phrases(vec[i64]([start]), vec[i64]([0, 0]), sources, lengths, runs)
+    return _encode(starts, fields, packer, page_phrases, 1)[0]
+
+
+def _with_phrases(
+    starts: vec[i64], fields: vec[i64], sources: Iterable[Any], lengths: Iterable[Any], runs: Iterable[Any]
+) -> tuple[vec[i64], vec[i64]]:
+    """Return the arrays of a PhraseList with more phrases."""
+    source_of, length_of, run_of = vec[i64](sources), vec[i64](lengths), vec[i64](runs)
+    position, explicit = starts[len(starts) - 1], fields[len(fields) - 1]
+    for index in range(len(run_of)):
+        source, length = source_of[index], length_of[index]
+        link: i64 = i64(0) if length == 0 else position - source if source >= 0 else -position - ~source
+        position += length + run_of[index]
+        explicit += run_of[index]
+        fields[len(fields) - 2] = link
+        starts = append(starts, position)
+        fields = append(append(fields, 0), explicit)
+    return starts, fields
+
+
+def _encode(
+    starts: vec[i64], fields: vec[i64], packer: Packer | None, page_phrases: i64, least: i64
+) -> tuple[list[tuple[bytes, int, int]], i64]:
+    """Make pages for as long as `least` phrases are left. Return them, and how many phrases they took."""
+    count = len(starts) - 1
+    phrases = PhraseList(Ref(0, 0, 0, starts[0], starts[count], 0, 0), starts, fields)
+    pages: list[tuple[bytes, int, int]] = []
+    first: i64 = 0
+    while count - first >= least:
+        end = min(count, first + page_phrases)
+        if packer is None:
+            end = page_end(phrases, first, end)
+            page = encode_elias_fano(phrases, first, end)
+        else:
+            page = ENTROPY_CODED + encode_entropy_coded(phrases, first, end, packer)
+        pages.append((page, starts[end] - starts[first], fields[2 * end + 1] - fields[2 * first + 1]))
+        first = end
+    return pages, first

@@ -34,7 +34,6 @@ _SPARSE_RARITY: Final = 8
 class BaseMatcher(Matcher):
     def __init__(self, history: History, far: FarIndex, successors: Successors, level: Level) -> None:
         super().__init__(history, far, successors, level, Costs(level, True), BASE_CONTEXT)
-        self.may_reverse = False
         self._new_bases: i64 = 0
         self._samples = vec[i64](
             [0] * (3 * _BASES_STRETCH)

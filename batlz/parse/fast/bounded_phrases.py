@@ -10,11 +10,8 @@ depth. A span can still be copied, but not be followed to its sources.
 from collections.abc import Iterable
 from typing import Any, Final, final
 
-from librt.strings import BytesWriter
 from librt.vecs import append, vec
 from mypy_extensions import i32, i64
-
-from batlz.support.copying import copy_into
 
 NEVER: Final = 1 << 62
 
@@ -109,12 +106,12 @@ class BoundedPhrases:
                 usable_end, depth = self.usable(start, end, link, self.bound)
                 self._append(start, end, link, min(depth, self.bound) if usable_end == end else self.bound)
 
-    def columns(self, first: i64, start: i64, text: bytes, shift: i64, end: i64) -> tuple[vec[i64], bytes]:
-        """Return the source, length and run of each phrase from `first` on, and the explicit bytes.
+    def columns(self, first: i64, start: i64, end: i64) -> vec[i64]:
+        """Return the source, length and run of each phrase from `first` on, which cover start..end-1.
 
-        They cover start..end-1, which lie at text[start - shift] and on. A reversed copy from s has ~s.
+        A reversed copy from s has the source ~s.
         """
-        numbers, runs = vec[i64](capacity=3 * (self.count - first + 1)), BytesWriter()
+        numbers = vec[i64](capacity=3 * (self.count - first + 1))
         for phrase in range(first - 1, self.count):
             position, link = max(start, self.start(phrase)), self.link(phrase)
             run_start, run_end = max(start, self.end(phrase)), min(end, self.start(phrase + 1))
@@ -123,8 +120,7 @@ class BoundedPhrases:
                     i64(0) if phrase < first else position - link if link > 0 else ~(-link - position)
                 )
                 numbers = append(append(append(numbers, source), run_start - position), run_end - run_start)
-                copy_into(runs, text, run_start - shift, run_end - shift)
-        return numbers, runs.getvalue()
+        return numbers
 
     def find(self, position: i64) -> i64:
         """Return the phrase that holds a position at or after the floor."""

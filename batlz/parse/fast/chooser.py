@@ -21,6 +21,7 @@ from batlz.parse.fast.costs import (
     MATCHES_IN_A_ROW,
     NEW_TEXT,
     SHORT_COPY,
+    SHORTEST_COPY,
     Costs,
     needs_new_page,
 )
@@ -102,6 +103,11 @@ class Chooser:
                 if self._best_score == score:
                     self._load_budget -= _LOAD_COST
 
+    def offer_sure(self, position: i64, link: i64) -> None:
+        """Consider a candidate that is known to be long, whatever reading its source back takes."""
+        if self._history.allows(position, link):
+            self._consider(position, link)
+
     def offer_if_seen_again(self, position: i64, link: i64) -> None:
         """Consider a candidate. Read its source back only if the link came up a fair way before, too."""
         history = self._history
@@ -150,6 +156,23 @@ class Chooser:
         )
         self.reached = self._best_end
         self._next_round()
+
+    def copies(self) -> vec[i64]:
+        """Return the start, end and link of each copy of the batch."""
+        fields = vec[i64](capacity=3 * self.count)
+        for index in range(1, self.count):
+            if self.ends[index] - self.starts[index] >= SHORTEST_COPY:
+                fields = append(
+                    append(append(fields, self.starts[index]), self.ends[index]), self.links[index]
+                )
+        return fields
+
+    def copied(self) -> i64:
+        """Return how many bytes of the batch are in copies."""
+        total: i64 = 0
+        for index in range(1, self.count):
+            total += self.ends[index] - self.starts[index]
+        return total
 
     def _next_round(self) -> None:
         self._round = (self._round + 1) & (_ROUNDS - 1)

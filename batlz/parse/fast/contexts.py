@@ -14,6 +14,8 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
+from batlz.parse.fast.tables import zeros
+
 _POSITION_BITS: Final = 36  # 64 GiB. An older slot is long overwritten.
 _POSITION_MASK: Final = (1 << 36) - 1
 _TAG_BITS: Final = 27  # The rest of a positive 64-bit number.
@@ -60,7 +62,7 @@ class Contexts:
         old = self._slots
         ways = self.ways
         size = 2 * len(old)
-        slots = vec[i64]([0] * size)
+        slots = zeros(size)
         mask = 2 * self._mask + 1
         for slot in old:
             if slot != 0:

@@ -130,6 +130,10 @@ class Pricing:
         self._unmatched += max(0, explicit - short_refused) * self._density
         self._short += (short_taken + short_refused) * self._density
 
+    def assume(self, explicit: int) -> None:
+        """Go on as if the file had so many explicit bytes, of the kind that it has had so far."""
+        self._explicit = explicit
+
     def _link_price(self) -> int:
         at_one_bit = self._level.new_link
         price = at_one_bit * _ONE_BIT * _ONE_BIT // (self._density * self._density)

@@ -15,6 +15,7 @@ from mypy_extensions import i64
 from batlz.parse.fast.bounded_phrases import BoundedPhrases
 from batlz.parse.fast.hashes import CONTEXT, first_anchor
 from batlz.parse.fast.history import History
+from batlz.parse.fast.tables import zeros
 from batlz.support.strands import is_bases
 
 # A range's *weight* is its explicit bytes, plus this many for each phrase, since edits need anchors too.
@@ -22,7 +23,7 @@ _PHRASE_WEIGHT: Final = 16
 # The weight from one anchor to the next. An anchor takes 6 bytes, so that is about 1% of the file or less.
 _SPACING: Final = 2048
 _BASES_SPACING: Final = 8192
-_THINNING_BITS: Final = 22  # The spacing grows by its first size for every 2^22 anchors, to spare memory.
+THINNING_BITS: Final = 22  # The spacing grows by its first size for every 2^22 anchors, to spare memory.
 
 # For a stored text without anchors.
 _MOST_DERIVED: Final = 1 << 16  # Each takes a read, so this many take about a second.
@@ -48,22 +49,41 @@ class FarIndex:
 
     def add_batch(self, history: History, phrases: BoundedPhrases, start: i64, bases: bool) -> None:
         """Enter anchors in the runs of the text from `start` on, and across their edges."""
-        spacing = (_BASES_SPACING if bases else _SPACING) * (1 + (len(self.anchors) >> (_THINNING_BITS + 1)))
-        ring, shift, weight_since = history.ring, history.shift, self._weight_since
+        spacing = self._spacing(bases)
         for phrase in range(phrases.find(start), phrases.count):
             position, end = max(start, phrases.end(phrase)), min(history.end, phrases.start(phrase + 1))
-            weight_since += _PHRASE_WEIGHT
-            while weight_since + end - position >= spacing:
-                position += max(0, spacing - weight_since)
-                first = max(start, position - CONTEXT + 1)
-                index, key = first_anchor(ring, first - shift, end - shift, history.end - shift, bases)
-                if index < 0:
-                    weight_since = spacing
-                    break
-                self._add(index + shift, key)
-                weight_since = 0
-            weight_since += end - position
-        self._weight_since = weight_since
+            self._add_run(history, start, position, end, spacing, bases)
+
+    def add_between(self, history: History, copies: vec[i64], start: i64, bases: bool) -> None:
+        """The same, given the start, end and link of the copies."""
+        spacing, position = self._spacing(bases), start
+        for index in range(0, len(copies), 3):
+            self._add_run(history, start, position, copies[index], spacing, bases)
+            position = copies[index + 1]
+        self._add_run(history, start, position, history.end, spacing, bases)
+
+    def add_known(self, anchors: Iterable[Any]) -> None:
+        pairs = vec[i64](anchors)
+        for index in range(0, len(pairs), 2):
+            self._add(pairs[index], pairs[index + 1])
+
+    def _spacing(self, bases: bool) -> i64:
+        return (_BASES_SPACING if bases else _SPACING) * (1 + (len(self.anchors) >> (THINNING_BITS + 1)))
+
+    def _add_run(
+        self, history: History, start: i64, position: i64, end: i64, spacing: i64, bases: bool
+    ) -> None:
+        shift, weight_since = history.shift, self._weight_since + _PHRASE_WEIGHT
+        while weight_since + end - position >= spacing:
+            position += max(0, spacing - weight_since)
+            first = max(start, position - CONTEXT + 1)
+            index, key = first_anchor(history.ring, first - shift, end - shift, history.end - shift, bases)
+            if index < 0:
+                weight_since = spacing
+                break
+            self._add(index + shift, key)
+            weight_since = 0
+        self._weight_since = weight_since + end - position
 
     def keep_stored(self, stored: Iterable[Any]) -> None:
         """Pass on the anchors of a stored text that nothing will be copied from."""
@@ -103,7 +123,7 @@ class FarIndex:
         self.anchors = append(append(self.anchors, position), key)
         self._count += 1
         if 2 * self._count > len(self._slots):
-            old, self._slots = self._slots, vec[i64]([0] * (2 * len(self._slots)))
+            old, self._slots = self._slots, zeros(2 * len(self._slots))
             for slot in old:
                 if slot:
                     self._slots[self._place(slot >> 31)] = slot

@@ -15,11 +15,13 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from batlz.parse.fast.compare import mirrored, same_after, same_before
+from batlz.support.memory import prefer_large_pages
 
 BLOCK_BITS: Final = 15  # Blocks of 32 KiB: a read back unpacks two pages or so anyway.
 
 _BLOCKS: Final = 2048  # In the cache, which so takes 64 MiB.
 _MOST_TOGETHER: Final = 32  # Blocks read ahead at once: a longer read is no quicker for each byte.
+_GROWTH: Final = 8  # The ring grows so many times at once, since each time its text is copied.
 
 Read = Callable[[int, int], bytes]
 
@@ -32,8 +34,11 @@ class History:
     written in place again once that loan is dropped.
     """
 
-    def __init__(self, size: i64, origin: i64, start: i64, reach: i64, read: Read) -> None:
-        """The ring's `size` is a power of two, and its byte 0 is `origin`. Text comes from `start` on."""
+    def __init__(self, origin: i64, start: i64, reach: i64, read: Read, size: i64, most: i64) -> None:
+        """The ring's byte 0 is `origin`, and text comes from `start` on.
+
+        It has `size` bytes, and grows to `most` if the text does. Both are rounded up to a power of two.
+        """
         self.ring = b""
         self.shift = origin
         self.near = start  # The first position in the ring.
@@ -41,19 +46,30 @@ class History:
         self.reach = reach
         self.floor: i64 = 0  # No source may lie before this.
         self.read = read
-        self._size = size
+        self._size = _power_of_two(size)
+        self._most = _power_of_two(most)
         self._origin = origin
-        self._buffer = BytesIO(bytes(size))
+        self._buffer = _new_buffer(self._size)
         self._numbers = vec[i64]([-1] * _BLOCKS)
         self._blocks = [b""] * _BLOCKS
 
     def add(self, data: bytes | memoryview) -> None:
+        while self.end - self._origin + len(data) > self._size < self._most:
+            size = min(self._most, _GROWTH * self._size)
+            buffer = _new_buffer(size)
+            buffer.write(self.ring)
+            self._buffer, self._size = buffer, size
         self.ring = b""
         self.shift = self._origin + ((self.end - self._origin) & -self._size)
         self._buffer.seek(self.end - self.shift)
         self.end += self._buffer.write(data)
         self.near = max(self.near, self.end - self._size)
         self.ring = self._buffer.getvalue()
+
+    def pass_over(self, size: i64) -> None:
+        """Go on by text that is far from the first, in a history that has no near text."""
+        self._numbers[(self.end >> BLOCK_BITS) & (_BLOCKS - 1)] = -1  # That block may have been cut short.
+        self.near = self.end = self.end + size
 
     def at_hand(self, source: i64) -> bool:
         block = source >> BLOCK_BITS
@@ -108,6 +124,17 @@ class History:
                 break
         return position
 
+    def ahead_anywhere(self, position: i64, link: i64, limit: i64) -> i64:
+        """The same as `ahead`, for a position that may be far."""
+        if position >= self.near:
+            return self.ahead(position, link, limit)
+        end = position
+        while position == end < limit:
+            self.ring, self.shift = self.locate(position)
+            end = min(limit, self.shift + len(self.ring))
+            position = self.ahead(position, link, end)
+        return position
+
     def behind(self, position: i64, link: i64, limit: i64) -> i64:
         """Return how far back, down to `limit`, such a copy can start."""
         limit = max(limit, self.floor + link if link > 0 else (-link >> 1) + 1)
@@ -148,3 +175,22 @@ class History:
 
     def _lowest(self, source: i64, base: i64) -> i64:
         return max(base, self.near) if source >= self.near else base
+
+
+def _power_of_two(least: i64) -> i64:
+    size: i64 = 1
+    while size < least:
+        size <<= 1
+    return size
+
+
+def _new_buffer(size: i64) -> BytesIO:
+    try:
+        zeros = bytes(size)
+    except MemoryError:
+        raise MemoryError(
+            f"there is no room for {size >> 20} MiB of text to compare with: "
+            f"give a lower window, such as --window {max(1, size >> 24)}M"
+        ) from None
+    prefer_large_pages(zeros, size)
+    return BytesIO(zeros)

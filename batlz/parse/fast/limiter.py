@@ -4,18 +4,18 @@ Three rules do it. A copy takes the oldest source that it can have whole. The de
 its length (see `costs`). And a copy that is still too deep is cut into pieces of its source's sources (see
 `headroom`).
 
-A copy costs O(c) searches, and so does each piece. None of this reads far text.
+A copy costs O(c) searches, and so does each piece. Text is compared only to lengthen a piece.
 """
 
 # compiled: fast
 
-from typing import Final, final
+from collections.abc import Iterable
+from typing import Any, Final, final
 
 from librt.vecs import vec
 from mypy_extensions import i64
 
 from batlz.parse.fast.bounded_phrases import BoundedPhrases
-from batlz.parse.fast.chooser import Chooser
 from batlz.parse.fast.compare import move_to_front
 from batlz.parse.fast.costs import HOPS_FOR_RECENT_LINK, SHORTEST_COPY, depth_limit, worth_repeating
 from batlz.parse.fast.headroom import Headroom
@@ -30,7 +30,7 @@ _FIRST_STEP: Final = 64  # Bytes compared at first: most pieces end sooner.
 
 @final
 class Limiter:
-    """Offers a chooser's copies to `phrases`, whole or in pieces. It only chooses; `phrases` keeps the bound.
+    """Offers a matcher's copies to `phrases`, whole or in pieces. It only chooses; `phrases` keeps the bound.
 
     A piece lies inside its copy, and its bytes are known or compared to be those of its source.
     """
@@ -42,11 +42,14 @@ class Limiter:
         self._recent = vec[i64]([0] * _RECENT_LINKS)
         self._best_end: i64 = 0
         self._best_link: i64 = 0
+        self._compared_from: i64 = 0
 
-    def place(self, chooser: Chooser) -> None:
-        for index in range(1, chooser.count):
-            if chooser.ends[index] - chooser.starts[index] >= SHORTEST_COPY:
-                self._place(chooser.starts[index], chooser.ends[index], chooser.links[index])
+    def place(self, copies: Iterable[Any], compared_from: i64) -> None:
+        """Take the start, end and link of each copy. Text before `compared_from` is too slow to look at."""
+        self._compared_from = compared_from
+        fields = vec[i64](copies)
+        for index in range(0, len(fields), 3):
+            self._place(fields[index], fields[index + 1], fields[index + 2])
 
     def _place(self, start: i64, end: i64, link: i64) -> None:
         phrases = self.phrases
@@ -110,7 +113,7 @@ class Limiter:
                 position += length
                 # Sources that were cut into single periods do not show that the text is periodic.
                 if end - position >= _FEWEST_PERIODS * length and length <= self._history.reach:
-                    period_end = self._history.ahead(position, length, end)
+                    period_end = self._history.ahead_anywhere(position, length, end)
                     if period_end - position >= _FEWEST_PERIODS * length and worth_repeating(
                         length, period_end - position, limit
                     ):
@@ -173,9 +176,9 @@ class Limiter:
         reached = phrases.usable(position, sure, link, limit)[0] if sure > position else position
         # The text or the chains may end the piece. Growing steps keep the work in proportion to it.
         step: i64 = _FIRST_STEP
-        while reached == sure < end and (sure - link if link > 0 else -link - sure) >= history.near:
+        while reached == sure < end and (sure - link if link > 0 else -link - sure) >= self._compared_from:
             stop = min(end, sure + step)
-            matched = history.ahead(sure, link, stop)
+            matched = history.ahead_anywhere(sure, link, stop)
             if matched == sure:
                 break
             reached, sure = phrases.usable(position, matched, link, limit)[0], stop

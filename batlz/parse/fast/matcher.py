@@ -1,8 +1,8 @@
 """The first stage of the `fast` parser: find copies, with no regard to chain lengths.
 
 Where a copy ends, the candidates are the links used lately and the earlier places of the contexts that span
-the mismatch. In new text they are those of each sampled context, and of the anchors. This is what the
-matchers for text and for bases share.
+the mismatch. In new text they are those of each sampled context, and of the anchors or hints. This is what
+the matchers for text and for bases share.
 """
 
 # compiled: fast
@@ -19,6 +19,7 @@ from batlz.parse.fast.costs import NEW_TEXT, Costs
 from batlz.parse.fast.far_index import FarIndex
 from batlz.parse.fast.hashes import CONTEXT
 from batlz.parse.fast.history import History
+from batlz.parse.fast.landmarks import Hints
 from batlz.parse.fast.successors import LONG_COPY, Successors
 
 # All in bytes. Text is sampled a stretch at a time. A whole stretch without a sample may have a short period.
@@ -52,17 +53,22 @@ class Matcher:
         self._successors = successors
         self.context = context
         self._phrases = BoundedPhrases(0, 0)
+        self.hints = Hints()
+        self._next_hint: i64 = 0
+        self.may_reverse = False
 
-    def match(self, phrases: BoundedPhrases, start: i64) -> None:
+    def match(self, phrases: BoundedPhrases, hints: Hints, start: i64) -> None:
         """Find the copies from `start` to the end of the history."""
         chooser, end = self.chooser, self.history.end
-        self._phrases = phrases
+        self._phrases, self.hints = phrases, hints
         chooser.begin(start)
         position = start
         while True:
             reached = chooser.reached
             position = self.scan(position, min(end, reached + self.patience + 1))
             self._offer_recent(reached)
+            if len(hints.positions) and reached < end:
+                position = self._follow_hints(position, end)
             position = self.scan(position, end)
             if chooser.best_start < 0:
                 break
@@ -124,6 +130,31 @@ class Matcher:
         for link in chooser.recent:
             chooser.offer_resumed(link, reached, self.limit(reached + reach) - 1)
             reach = _RECENT_REACH
+
+    def _follow_hints(self, position: i64, end: i64) -> i64:
+        """Try the hints on both sides of the last copy's end. Then scan from hint to hint, until a find."""
+        chooser, positions, index = self.chooser, self.hints.positions, self._next_hint
+        while index < len(positions) and positions[index] < chooser.reached:
+            index += 1
+        if index:
+            self._offer_hint(chooser.reached, index - 1)
+        if index < len(positions) and positions[index] < chooser.reached + STRETCH:
+            self._offer_hint(chooser.reached, index)
+        while index < len(positions) and positions[index] < self.limit(end):
+            position = self.scan(position, positions[index])
+            if positions[index] < self.limit(end):
+                self._offer_hint(positions[index], index)
+                index += 1
+        self._next_hint = index
+        return position
+
+    def _offer_hint(self, position: i64, index: i64) -> None:
+        link = self.hints.links[index]
+        if link > 0 or self.may_reverse:
+            if self.hints.is_confirmed(index):
+                self.chooser.offer_sure(position, link)
+            else:
+                self.chooser.offer_far(position, link)
 
     def _enter_sparsely(self, position: i64, end: i64) -> None:
         """Keep a long copy findable, for when its source is no longer near."""

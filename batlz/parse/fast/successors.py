@@ -5,7 +5,8 @@ Contexts lead to the oldest version. Copies from that would pay again for every 
 
 # compiled: fast
 
-from typing import Final, final
+from collections.abc import Iterable
+from typing import Any, Final, final
 
 from librt.vecs import append, vec
 from mypy_extensions import i64
@@ -54,6 +55,13 @@ class Successors:
                 break
             source = later
         return source
+
+    def moved(self, phrases: BoundedPhrases, anchors: Iterable[Any]) -> vec[i64]:
+        """Return the position and key of anchors, with each position at its newest copy."""
+        pairs = vec[i64](anchors)
+        for index in range(0, len(pairs), 2):
+            pairs[index] = self.newest(phrases, pairs[index])
+        return pairs
 
 
 def _copy_near(phrases: BoundedPhrases, source: i64, guess: i64) -> i64:

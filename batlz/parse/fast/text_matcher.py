@@ -165,7 +165,8 @@ class TextMatcher(Matcher):
         source = chooser.reached - link
         if last == 0 or link < _LOCAL_GAP or gap <= self.patience + 1:
             return False
-        if source >= history.near and self.costs.for_new_page < _SPARSE_PRICE:
+        # Near text is in the contexts, unless they are sparse, or it was itself found by a hint.
+        if source >= history.near and self.costs.for_new_page < _SPARSE_PRICE and not len(self.hints.links):
             return False
         if (
             chooser.reached - chooser.starts[last] < _LOCAL_COPY
