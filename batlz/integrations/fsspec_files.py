@@ -15,7 +15,8 @@ from fsspec.spec import AbstractBufferedFile, AbstractFileSystem
 from fsspec.utils import tokenize
 
 from batlz.api import name_of
-from batlz.reading.hierarchy import Folder, Folders, Node, plain_path
+from batlz.reading.hierarchy import Folder, Folders, Node
+from batlz.reading.member_runs import plain_path
 from batlz.reading.members import Member
 from batlz.reading.open_file import Access, OpenFile, open_file
 from batlz.reading.reader import Reader

@@ -9,17 +9,15 @@ from __future__ import annotations
 
 import errno
 import os
-import posixpath
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
-from itertools import groupby
-from operator import add
-from typing import Any, Final
+from typing import Final
 
 from batlz.errors import CorruptFileError
 from batlz.format.tables.name_index import BLOCK_ROWS
 from batlz.format.tables.table import Row, Rows, Table
+from batlz.reading.member_runs import covered_ranges, folder_runs, plain_paths
 from batlz.reading.members import Member
 from batlz.reading.open_file import OpenFile
 from batlz.reading.unnamed import UnnamedText
@@ -77,7 +75,7 @@ class Folder:
         for first, end in self._runs:
             page = self._stored.members.page(first)
             stored = page.names[first - page.start : end - page.start]
-            for row, name, path in zip(range(first, end), stored, _plain_paths(stored), strict=True):
+            for row, name, path in zip(range(first, end), stored, plain_paths(stored), strict=True):
                 last = decode_name(path.rpartition(b"/")[2])
                 # Of "a" and "./a", show the one that a look-up by name finds.
                 if last and (name == path or last not in rows):
@@ -87,11 +85,6 @@ class Folder:
 
 # A member here is a file or a link.
 Node = Folder | Member | UnnamedText
-
-
-def plain_path(name: str) -> str:
-    """Drop empty parts, "." and "..", and any leading slash. The root is ""."""
-    return posixpath.normpath(f"/{name}").lstrip("/")
 
 
 class Folders:
@@ -108,8 +101,9 @@ class Folders:
         self._by_path = {b"": self.root}
         covered: Ranges = []
         for page in self._pages(stored.members):
-            self._add_files(page)
-            covered += _ranges_of(page)
+            for path, first, end in folder_runs(page):
+                self._make(path)._runs.append((first, end))
+            covered += covered_ranges(page)
         for page in self._pages(stored.extras):
             self._add_extras(page)
         gaps = _gaps(covered, stored.text.length)
@@ -166,15 +160,8 @@ class Folders:
                 yield page
                 row = page.end
 
-    def _add_files(self, page: Rows) -> None:
-        first = page.start
-        for parent, run in groupby([path.rpartition(b"/")[0] for path in _plain_paths(page.names)]):
-            end = first + len(list(run))
-            self._make(parent)._runs.append((first, end))
-            first = end
-
     def _add_extras(self, page: Rows) -> None:
-        for row, path in enumerate(_plain_paths(page.names), page.start):
+        for row, path in enumerate(plain_paths(page.names), page.start):
             member = Member(self._stored, page.row(row))
             parent, _, last = path.rpartition(b"/")
             if member.kind == "folder":
@@ -192,22 +179,6 @@ class Folders:
             parent, folder = folder, Folder(self._stored, path)
             self._by_path[path] = parent._others[decode_name(path.rpartition(b"/")[2])] = folder
         return folder
-
-
-def _plain_paths(names: list[bytes]) -> list[bytes]:
-    """Return `plain_path` of each name. Three searches of them all show that most lists need no change."""
-    joined = b"/".join([b"", *names, b""])
-    if b"//" in joined or b"/./" in joined or b"/../" in joined:
-        return [encode_name(plain_path(decode_name(name))) for name in names]
-    return names
-
-
-def _ranges_of(page: Rows) -> Ranges:
-    """Return the ranges of the text that a page's members cover. Mostly each starts where the last ended."""
-    numbers: Any = page.numbers
-    starts, sizes = (memoryview(numbers)[page.width + column :: page.width].tolist() for column in (0, 1))
-    ends = list(map(add, starts, sizes))
-    return [(starts[0], ends[-1])] if starts[1:] == ends[:-1] else list(zip(starts, ends, strict=True))
 
 
 def _gaps(covered: Ranges, length: int) -> Ranges:
