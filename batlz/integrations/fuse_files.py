@@ -14,10 +14,11 @@ from typing import Any, Final
 
 from batlz.errors import BatlzError
 from batlz.reading.hierarchy import Folder, Folders, Node
+from batlz.reading.members import Member
 from batlz.reading.open_file import OpenFile
-from batlz.reading.stream import Stream
-from batlz.reading.unnamed import file_time_ns, text_name
-from batlz.resolve.text import CHUNK
+from batlz.reading.scanner_pool import ScannerPool
+from batlz.reading.unnamed import UnnamedText, file_time_ns, text_name
+from batlz.resolve.text import Ranges
 from batlz.support.locations import shown
 from batlz.support.names import encode_name
 
@@ -25,7 +26,7 @@ _KIND_BITS: Final = {"file": stat.S_IFREG, "folder": stat.S_IFDIR, "link": stat.
 _FOR_EVER: Final = 10**8  # Seconds for which the kernel may keep an answer. Nothing here ever changes.
 _BLOCK: Final = 1 << 17  # Bytes that programs are told to read at a time: one request of the kernel's.
 _LONGEST_NAME: Final = 1024  # Bytes. The kernel refuses a whole listing that has a longer name.
-_STREAMS: Final = 2  # For the large files read last: two, for `diff`. Each keeps text up to `cache_size`.
+_NO_OPEN_SUPPORT: Final = 1 << 17  # FUSE_CAP_NO_OPEN_SUPPORT of libfuse 3, the only one to pass a `config`.
 _NODES: Final = 4096  # Paths whose members are remembered between a look-up and its reads.
 
 
@@ -81,7 +82,7 @@ def serve(
 
 
 class Operations:
-    """There is no `open` or `release`, which saves two calls of Python for each file that is read."""
+    """It keeps nothing for an open file, so the kernel is told not to ask at each `open` and `close`."""
 
     use_ns = True
 
@@ -93,18 +94,25 @@ class Operations:
         on_failure: Callable[[Exception], None],
     ) -> None:
         self.started = False
+        self._kernel_opens = False
         self._stored = stored
         self._unnamed = unnamed
         self._on_ready = on_ready
         self._on_failure = on_failure
         self._time_ns = file_time_ns(stored.storage.location)
         self._owner = {"st_uid": os.getuid(), "st_gid": os.getgid()} if hasattr(os, "getuid") else {}
-        self._streams: dict[str, tuple[Stream, threading.Lock]] = {}
+        self._scanners = ScannerPool(stored.text)
         self._node = lru_cache(_NODES)(self._look_up)
 
-    def init(self, path: str) -> None:
+    def init_with_config(self, connection: Any, config: Any) -> None:
+        self._kernel_opens = config is not None and bool(connection.capable & _NO_OPEN_SUPPORT)
         self.started = True
         self._on_ready()
+
+    def open(self, path: str, flags: int) -> int:
+        if self._kernel_opens:
+            raise OSError(errno.ENOSYS, "the kernel takes this as success, and does not ask again")
+        return 0
 
     def getattr(self, path: str, handle: int | None = None) -> dict[str, int]:
         # The root is known without the tables, so that a mount is ready at once whatever their size.
@@ -155,19 +163,7 @@ class Operations:
         if isinstance(node, Folder):
             raise OSError(errno.EISDIR, "a folder")
         try:
-            if node.size <= CHUNK:
-                return node.read(offset, size)
-            # A stream copies from what it has read, where a read by offset follows every chain.
-            known = self._streams.pop(path, None)
-            stream, lock = known or (node.stream(), threading.Lock())
-            self._streams = dict([*self._streams.items(), (path, (stream, lock))][-_STREAMS:])
-            if not lock.acquire(blocking=False):
-                return node.read(offset, size)
-            try:
-                stream.seek(offset)
-                return stream.read(size)
-            finally:
-                lock.release()
+            return b"".join([self._scanners.read(*piece) for piece in _pieces(node, offset, size)])
         except (BatlzError, OSError, MemoryError) as error:
             raise self._failed(error) from error
 
@@ -202,3 +198,11 @@ class Operations:
         """A server's "not found" or "forbidden" is about the batlz file, so to a program it too is EIO."""
         self._on_failure(error)
         return OSError(errno.ENOMEM if isinstance(error, MemoryError) else errno.EIO, str(error))
+
+
+def _pieces(file: Member | UnnamedText, offset: int, size: int) -> Ranges:
+    """Return the ranges of the text that a read asks for."""
+    end = min(offset + size, file.size)
+    if isinstance(file, UnnamedText):
+        return list(file.pieces(offset, end))
+    return [(file.offset + offset, file.offset + end)] if offset < end else []

@@ -140,6 +140,24 @@ def test_a_damaged_page_fails_only_the_reads_that_need_it(folder):
 
 
 @needs_fuse
+def test_a_damaged_page_of_names_loses_only_its_members(folder):
+    with batlz.open("a.batlz", "w") as writer:
+        for number in range(4100):  # A page has 4,096.
+            writer.add(f"{number}", b"text")
+    with batlz.open("a.batlz") as reader:
+        offset = reader._stored.section("members").parent(0).ref(0).offset
+    blob = bytearray(Path("a.batlz").read_bytes())
+    blob[offset] ^= 1
+    Path("a.batlz").write_bytes(blob)
+    with mounted("a.batlz", folder):
+        assert (folder / "4099").read_bytes() == b"text"
+        for call in ((folder / "0").read_bytes, lambda: os.listdir(folder)):
+            with pytest.raises(OSError) as caught:
+                call()
+            assert caught.value.errno == errno.EIO
+
+
+@needs_fuse
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM"])
 def test_in_the_foreground_a_signal_unmounts(folder, ending):
     with subprocess.Popen([*COMMAND, "mount", "--foreground", store(b"text"), folder]) as process:
