@@ -24,6 +24,7 @@ class Stream(io.BufferedIOBase):
     """
 
     mode = "rb"
+    closed = False  # A text file asks at every line, and the base class is slow to answer.
 
     def __init__(
         self,
@@ -132,6 +133,7 @@ class Stream(io.BufferedIOBase):
     def close(self) -> None:
         if not self.closed:
             super().close()
+            self.closed = True
             self._scanner = None
             self._buffer.close()
             if self._on_close:

@@ -8,19 +8,21 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import Final
 
 _PACKAGE: Final = sys.modules["batlz"]
+_AS_USUAL: Final = nullcontext()
+
+
+def importing() -> AbstractContextManager[None]:
+    """Go round any code that may import a module of batlz."""
+    return _importing_at_exit() if sys.is_finalizing() else _AS_USUAL
 
 
 @contextmanager
-def importing() -> Iterator[None]:
-    """Go round any code that may import a module of batlz."""
-    if not sys.is_finalizing():
-        yield
-        return
+def _importing_at_exit() -> Iterator[None]:
     _put_back(_PACKAGE)
     try:
         yield

@@ -39,12 +39,13 @@ class Writer(io.BufferedIOBase):
     """
 
     mode = "wb"
+    closed = False  # A text file asks at every write, and the base class is slow to answer.
 
     def __init__(self, draft: Draft, name: str | bytes = "") -> None:
         self.name = name
         self._draft: Draft | None = draft
         self._gathered = bytearray()
-        self._is_open = True  # As `not closed`, but quicker to ask, and false after a failure too.
+        self._is_open = True  # Unlike `not closed`, this is false after a failure or a fork too.
         self._failure: BaseException | None = None
         self._lock = threading.RLock()
         self._ambient = sys.exc_info()[1]  # An exception that was being handled before is not about us.
@@ -159,8 +160,8 @@ class Writer(io.BufferedIOBase):
                 encoder.add_member(entry.row(start, encoder.write_document(chunks)))
 
     def _close(self) -> None:
-        self._is_open = False
         super().close()
+        self._is_open, self.closed = False, True
 
     def _check_open(self) -> None:
         if self.closed:

@@ -1,6 +1,6 @@
 """Time reading and writing line by line, beside gzip's files, in processor time. Every result is checked.
 
-gzip writes at level 1, its quickest, and batlz at its default.
+Both write at their default levels, unless --gzip-level is given.
 """
 
 from __future__ import annotations
@@ -77,6 +77,7 @@ def main() -> None:
     parser.add_argument("files", metavar="FILE", type=input_file, nargs="+")
     parser.add_argument("--size", type=as_size, default="32M", help="take this much of each file")
     parser.add_argument("--rounds", type=positive, default=3)
+    parser.add_argument("--gzip-level", type=int, choices=range(10), default=9, metavar="N")
     args = parser.parse_args()
     announce()
     columns = {}
@@ -84,7 +85,9 @@ def main() -> None:
         with path.open("rb") as file:
             data = file.read(args.size)
         ours = measure(open_batlz, batlz.decompress, data, args.rounds)
-        theirs = measure(partial(gzip.open, compresslevel=1), gzip.decompress, data, args.rounds)
+        theirs = measure(
+            partial(gzip.open, compresslevel=args.gzip_level), gzip.decompress, data, args.rounds
+        )
         columns[path.name] = {label: figure(theirs[label] / ours[label]) for label in ours}
     print_columns("gzip's time ÷ batlz's", columns)
 
