@@ -1,4 +1,5 @@
 import os
+from importlib.util import find_spec
 from zlib import crc32
 
 import pytest
@@ -25,6 +26,17 @@ def pytest_make_parametrize_id(val):
     if isinstance(val, bytes | str) and len(val) > _LONGEST_ID:
         return f"{len(val)}-long-{crc32(ascii(val).encode()):08x}"
     return None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Where pydivsufsort is not installed, as on Alpine, a test ends when it comes to the paper's parsers."""
+    try:
+        return (yield)
+    except ImportError as error:
+        if error.name == "pydivsufsort" and find_spec("pydivsufsort") is None:
+            pytest.skip("needs pydivsufsort")
+        raise
 
 
 @pytest.fixture(autouse=True)

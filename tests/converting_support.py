@@ -59,5 +59,5 @@ def tree_at(top):
         content = (
             os.readlink(path) if stat.S_ISLNK(mode) else None if stat.S_ISDIR(mode) else path.read_bytes()
         )
-        found[str(path.relative_to(top))] = content
+        found[path.relative_to(top).as_posix()] = content
     return found

@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import COMMAND, ROOT, code_blocks, printed_by, promised_output
+from support import COMMAND, ROOT, code_blocks, needs_posix, printed_by, promised_output
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "spec/FORMAT.md"]
 
@@ -25,10 +25,12 @@ def printed_by_commands(page):
     return subprocess.run(["bash", "-ec", script], capture_output=True, check=True, timeout=120).stdout
 
 
+@needs_posix
 def test_input_examples():
     assert printed_by_commands("docs/inputs.md") == b"version 1.0\nan old line\n"
 
 
+@needs_posix
 def test_command_examples():
     printed = printed_by_commands("docs/command.md")
     assert b"two\nthree\n" in printed and b">chr1:5-8\nACGT\n" in printed and b"all.batlz: OK" in printed
@@ -37,11 +39,11 @@ def test_command_examples():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]

@@ -9,12 +9,11 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import pysam
 import pytest
 import pyzstd
 import zstandard
 from converting_support import contents, converted, written
-from support import check_reads, fasta_text, genomes, history_text, store, versions
+from support import check_reads, fasta_text, genomes, history_text, needs_posix, store, versions
 
 import batlz
 
@@ -64,7 +63,7 @@ def test_members_are_named_as_tar_names_them(tmp_path, monkeypatch):
     written("v2/readme.md", b"text")
     for given in ("v2", "v2/", "./v2", "v2/readme.md", "v2/../v2"):
         assert list(converted(given).members) == ["v2/readme.md"]
-    assert list(converted(tmp_path / "v2").members) == [f"{tmp_path}/v2/readme.md"[1:]]
+    assert list(converted(tmp_path / "v2").members) == ["/".join([*tmp_path.parts[1:], "v2/readme.md"])]
     monkeypatch.chdir("v2")
     for _ in range(2):  # The second time, the output is there already.
         assert list(converted(".").members) == ["readme.md"]
@@ -86,6 +85,7 @@ def test_refusals_leave_everything_as_it_was():
     assert os.listdir() == ["a"] and Path("a").read_bytes() == DATA
 
 
+@needs_posix
 def test_a_pipe_in_a_folder_is_skipped_with_a_warning():
     written("d/a", b"x")
     os.mkfifo("d/pipe")
@@ -121,7 +121,7 @@ def test_a_cut_or_damaged_input_is_an_error(suffix):
 
 
 def test_bgzip_and_seekable_zstd():
-    pysam.tabix_compress(written("a", DATA), "a.gz")
+    pytest.importorskip("pysam").tabix_compress(written("a", DATA), "a.gz")
     with pyzstd.SeekableZstdFile("a.zst", "w", max_frame_content_size=5000) as file:
         file.write(DATA)
     assert converted(["a.gz", "a.zst"], members=False)[:] == DATA * 2

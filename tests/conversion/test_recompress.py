@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from server import Server
-from support import ROOT, command, fasta_text, genomes, history_text, refusal, store
+from support import HAS_SYMLINKS, ROOT, command, fasta_text, genomes, history_text, refusal, store
 
 import batlz
 from batlz.format.container import SECTIONS
@@ -71,7 +71,8 @@ def mixed_file():
     Path("tree/sub/g.fa").write_bytes(fasta_text(genomes(3, 200)) + b">low\n" + b"acgt" * 20)
     Path("tree/empty").touch(0o600)
     os.link("tree/a.txt", "tree/hard")
-    os.symlink("a.txt", "tree/soft")
+    if HAS_SYMLINKS:
+        os.symlink("a.txt", "tree/soft")
     batlz.convert(
         [io.BytesIO(b"before\n"), "tree", io.BytesIO(b">x\nAC")], "a.batlz", lines=True, metadata={"k": [1]}
     )
@@ -151,6 +152,7 @@ def test_settings_that_are_given_replace_those_of_the_file():
 def test_a_file_replaces_itself_only_by_force_and_by_path():
     store(TEXT)
     os.chmod("a.batlz", 0o640)
+    mode = os.stat("a.batlz").st_mode
     with pytest.raises(FileExistsError):
         batlz.recompress("a.batlz", "a.batlz")
     with open("a.batlz", "r+b") as file:
@@ -160,7 +162,7 @@ def test_a_file_replaces_itself_only_by_force_and_by_path():
     with batlz.open("a.batlz") as before:
         batlz.recompress("a.batlz", "./a.batlz", c=4, force=True)
         assert before[:] == batlz.open("a.batlz")[:] == TEXT
-    assert (batlz.open("a.batlz").c, os.stat("a.batlz").st_mode & 0o777) == (4, 0o640)
+    assert (batlz.open("a.batlz").c, os.stat("a.batlz").st_mode) == (4, mode)
     assert os.listdir() == ["a.batlz"]
 
 

@@ -3,7 +3,6 @@ import shlex
 import subprocess
 from pathlib import Path
 
-import pysam
 import pytest
 from support import (
     COMMAND,
@@ -11,6 +10,7 @@ from support import (
     command,
     fasta_text,
     genomes,
+    needs_posix,
     printed_by,
     promised_output,
     refusal,
@@ -39,7 +39,7 @@ def faidx(capsysbinary):
 
 
 def samtools(*args):
-    pysam.faidx("-o", "theirs", "a.fa", *args, catch_stdout=False)
+    pytest.importorskip("pysam").faidx("-o", "theirs", "a.fa", *args, catch_stdout=False)
     return Path("theirs").read_text()
 
 
@@ -203,6 +203,7 @@ def test_a_bad_line_is_named_by_its_number(faidx, flag, line, cause):
     assert printed.count("\nGAT\n") == 2 and "warning: list, line 4: " in messages
 
 
+@needs_posix
 def test_the_examples_of_the_manual():
     (_, program), (_, commands) = code_blocks("docs/genomes.md")[:2]
     assert printed_by(program) == promised_output(program) != []

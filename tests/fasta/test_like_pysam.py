@@ -13,11 +13,12 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pysam
 import pytest
 from support import fasta_text, genomes, store
 
 import batlz
+
+pysam = pytest.importorskip("pysam", reason="pysam needs POSIX")
 
 DATA = fasta_text(genomes(5) | {"b:1": b"acgtRYKMN"})
 

@@ -5,11 +5,21 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import pytest
-from support import check_reads, command, refusal, versions
+from support import (
+    HAS_SYMLINKS,
+    WINDOWS,
+    check_reads,
+    command,
+    needs_posix,
+    needs_symlinks,
+    refusal,
+    versions,
+)
 
 import batlz
 
-ODD_NAMES = ["with space", "目录/ファイル", os.fsdecode(b"latin-\xe9"), "new\nline\x1b[31m"]
+ODD_NAMES = ["with space", "目录/ファイル", "latin-\udce9", "new\nline\x1b[31m"]
+ODD_FILE_NAMES = ODD_NAMES[:2] if WINDOWS else ODD_NAMES
 
 
 def test_members_read_like_a_reader():
@@ -66,12 +76,13 @@ def snapshot(top):
 @pytest.fixture
 def tree():
     top = Path("v2")
-    for name in ["readme.md", "bin/tool", "empty file", *ODD_NAMES]:
+    for name in ["readme.md", "bin/tool", "empty file", *ODD_FILE_NAMES]:
         (top / name).parent.mkdir(exist_ok=True, parents=True)
         (top / name).write_bytes(b"" if name == "empty file" else os.fsencode(name) * 30)
     (top / "empty folder").mkdir(0o700)
-    (top / "link").symlink_to("readme.md")
-    (top / "broken").symlink_to("/no/such/place")
+    if HAS_SYMLINKS:
+        (top / "link").symlink_to("readme.md")
+        (top / "broken").symlink_to("/no/such/place")
     (top / "bin/tool").chmod(0o751)
     os.utime(top / "readme.md", ns=(0, -1_234_567_891))
     (top / "bin").chmod(0o555)
@@ -85,6 +96,7 @@ def test_a_tree_comes_back_identical(tree, jobs):
     assert snapshot(Path("out/v2")) == snapshot(tree)
 
 
+@needs_posix
 def test_ls(tree):
     batlz.convert(tree, "a.batlz")
     names = command("ls", "a.batlz").stdout.decode().splitlines()
@@ -125,6 +137,7 @@ def test_extract_refuses_a_way_out(name):
     assert os.listdir() == ["a.batlz"]
 
 
+@needs_posix
 def test_an_absolute_name_lands_inside_without_its_set_user_bit(tmp_path):
     with batlz.open("a.batlz", "w") as writer:
         writer.add(f"{tmp_path}/absolute", b"in", mode=0o4755)
@@ -133,6 +146,7 @@ def test_an_absolute_name_lands_inside_without_its_set_user_bit(tmp_path):
     assert stat.S_IMODE(Path(f"out{tmp_path}/absolute").stat().st_mode) == 0o755
 
 
+@needs_symlinks
 def test_links_already_in_the_target_are_not_followed():
     with batlz.open("a.batlz", "w") as writer:
         writer.add("folder/file", b"new")
@@ -170,8 +184,9 @@ def test_a_folder_that_exists_keeps_its_mode_and_names_may_start_with_a_dot():
         writer.add_folder("private", mode=0o777)
         writer.add("private/a", b"1")
     os.mkdir("private", 0o700)
+    mode = os.stat("private").st_mode
     command("extract", "a.batlz", "./private")
-    assert stat.S_IMODE(os.stat("private").st_mode) == 0o700
+    assert os.stat("private").st_mode == mode
     assert (
         Path("private/a").read_bytes() == command("cat", "a.batlz", "--member", "./private/a").stdout == b"1"
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from converting_support import tree_at
+from support import needs_posix
 
 import batlz
 from batlz.reading import target_folder
@@ -39,6 +40,7 @@ def mode_of(path):
 
 
 @pytest.mark.parametrize("mode", [0o555, 0o444, 0])
+@needs_posix
 def test_force_writes_under_a_read_only_folder_and_leaves_it_so(mode):
     reader = stored({"d": mode, "d/e": mode, "d/e/a": b"1", "d/b": LARGE})
     reader.extract("warm")  # The modules are loaded while they can be read.
@@ -71,7 +73,7 @@ def test_a_file_never_shows_in_part_and_a_failure_leaves_the_whole_ones(folder_e
 
     with pytest.raises(OSError, match="full") as caught:
         reader.extract("out", progress=watch)
-    assert caught.value.filename == "out/d/e/large"
+    assert Path(caught.value.filename) == Path("out/d/e/large")
     assert tree_at("out") == {"d": None, "d/e": None, "d/e/a": b"1"}
 
 

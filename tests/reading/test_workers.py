@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import check_reads, fasta_text, genomes, history_text, store, versions
+from support import check_reads, fasta_text, genomes, history_text, needs_fork, store, versions
 
 import batlz
 
@@ -124,7 +124,7 @@ def test_views_travel_to_a_pool(path, method):
         assert list(pool.map(exercise, [views_of(reader)] * 2, [1, 2])) == [True, True]
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@needs_fork
 @pytest.mark.parametrize("mmap", [True, False])
 @pytest.mark.parametrize("blob", ["indexed"], indirect=True)
 def test_forked_children_use_the_reader_while_a_thread_does(path, mmap):

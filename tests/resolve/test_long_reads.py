@@ -8,7 +8,7 @@ import threading
 import forge
 import pytest
 import zstandard
-from support import check_reads, edited, prose, store
+from support import check_reads, edited, needs_fork, prose, store
 
 import batlz
 from batlz.support import helper
@@ -91,7 +91,7 @@ def test_the_thread_ends_with_the_reader():
     assert not helpers()
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@needs_fork
 def test_the_thread_ends_before_a_fork_and_both_sides_read_on():
     with batlz.open(store(TEXT), cache_size=0) as reader:
         assert reader[:] == TEXT and helpers()

@@ -12,7 +12,7 @@ from pathlib import Path
 import fsspec
 import pytest
 from samples import BLOB, TEXT, check
-from support import check_reads, command
+from support import check_reads, command, needs_fork
 
 import batlz
 
@@ -100,7 +100,7 @@ def test_a_download_of_another_protocol_that_fails_leaves_nothing(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@needs_fork
 @pytest.mark.parametrize("cache", CACHES)
 def test_threads_and_a_forked_child_share_a_cached_reader(server, cache):
     with batlz.open(f"{cache}::{server.put(BLOB)}", storage_options=kept(cache)) as reader:

@@ -1,6 +1,5 @@
 import io
 import multiprocessing
-import os
 import pickle
 import random
 import subprocess
@@ -15,7 +14,7 @@ import aiohttp
 import fsspec
 import psutil
 import pytest
-from support import check_reads, command, edited, history_text, refusal, store
+from support import check_reads, command, edited, history_text, needs_fork, refusal, store
 
 import batlz
 from batlz.storage.remote import blocks
@@ -283,7 +282,7 @@ def test_a_child_process_reads_beside_its_parent(server, large, method):
         assert child.exitcode == 0
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@needs_fork
 def test_a_forked_child_that_closes_and_exits_leaves_the_parents_connection(server, twins):
     text, blob, _ = twins
     script = """if True:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import check_reads, fasta_text, genomes, history_text, store, versions
+from support import check_reads, fasta_text, genomes, history_text, needs_posix, store, versions
 
 import batlz
 from batlz.settings import PARSERS
@@ -120,6 +120,7 @@ def test_mode_x_never_overwrites():
     assert os.listdir() == ["a.batlz"] and Path("a.batlz").read_bytes() == b"came meanwhile"
 
 
+@needs_posix
 def test_replacing_keeps_the_mode_and_a_link():
     os.chmod(store(b"old"), 0o600)
     os.symlink("a.batlz", "link")

@@ -150,7 +150,7 @@ ODD_TARS = {
     "a size in pax": (BOTH, tar_of(("a", b"12345", {"pax_headers": {"size": "3"}}), LAST)),
     "a global header": (BOTH, tar_of(A, pax_headers={"comment": "a commit"})),
     "Solaris's pax": (BOTH, with_field(tar_of(("é" * 80, b"1")), 156, b"X")),
-    "a name that is not UTF-8": (BOTH, tar_of((os.fsdecode(b"caf\xe9"), b"1"), **GNU)),
+    "a name that is not UTF-8": (BOTH, tar_of(("caf\udce9", b"1"), **GNU)),
     "a name like a signature": ("tar", tar_of(("BZh91AY&SY", b"1"))),
     "backslashes": (BOTH, tar_of(("a\\b", b"1"))),
     "one block of zeros": (BOTH, tar_of(A)[:1536]),

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from converting_support import contents, converted, written
+from support import needs_symlinks
 
 import batlz
 
@@ -48,6 +49,7 @@ def test_a_file_that_never_had_its_stated_size_is_stored():
     assert converted(path)[:] == path.read_bytes()
 
 
+@needs_symlinks
 def test_what_vanishes_from_a_folder_is_a_warning():
     for name in ("a", "b", "c/1", "c/2", "e/1", "f", "g", "z"):
         written(f"d/{name}", name.encode() * 2)

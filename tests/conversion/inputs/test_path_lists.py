@@ -2,7 +2,7 @@ import os
 
 import pytest
 from converting_support import contents, written
-from support import command, refusal
+from support import WINDOWS, command, needs_symlinks, refusal
 
 import batlz
 from batlz.conversion.inputs.path_lists import listed_paths
@@ -23,7 +23,7 @@ def test_a_list_as_people_save_it(encoding, form):
 
 
 def test_a_path_that_exists_is_taken_as_it_is():
-    odd = [" b ", "new\nline", '"b"', os.fsdecode(b"caf\xe9")]
+    odd = [" b"] if WINDOWS else [" b ", "new\nline", '"b"', "caf\udce9"]
     assert listed_paths(b"\0".join(os.fsencode(written(path, b"")) for path in odd), "list") == odd
     assert listed_paths(written("-", b"").encode(), "list") == ["./-"]
 
@@ -34,6 +34,10 @@ def test_a_path_that_another_brings_is_left_out():
         "b",
         "d/../b",
     ]
+
+
+@needs_symlinks
+def test_a_path_through_a_link_is_not_brought_by_its_folder():
     os.symlink("..", "d/up")
     assert listed_paths(b"d\nd/up\nd/up/b", "list") == ["d", "d/up/b"]
 
