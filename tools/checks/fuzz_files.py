@@ -29,7 +29,10 @@ _PREFIX_FILE: Final = batlz.compress(_PREFIX)
 
 def read_everything(blob: bytes) -> bytes | None:
     """Use a file in every way. Return its text if that is short and the file is sound, and otherwise None."""
-    reader = batlz.open(io.BytesIO(blob), cache_size=2000 if len(blob) % 2 else 1 << 20)
+    reader = batlz.open(io.BytesIO(blob))
+    # A tiny cache tries eviction, but would have a page of many records decoded again for each of them.
+    if len(blob) % 2 and reader.info["fasta_records"] <= _FEW:
+        reader = batlz.open(io.BytesIO(blob), cache_size=2000)
     with suppress(batlz.BatlzError):
         assert isinstance(reader.metadata, dict)
     views: list[TextRange] = [reader]
@@ -44,8 +47,7 @@ def read_everything(blob: bytes) -> bytes | None:
     if len(reader) > _WHOLE:
         return None
     try:
-        # With the small cache, a page of records would be decoded again for each of them.
-        batlz.open(io.BytesIO(blob)).verify()
+        reader.verify()
     except batlz.CorruptFileError:
         # Members of one name are a wrong argument to a merge, whether they come from two files or one.
         with suppress(batlz.BatlzError, ValueError):

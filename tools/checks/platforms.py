@@ -49,6 +49,12 @@ def _clean_source() -> Iterator[Path]:
         yield Path(folder)
 
 
+def _environment() -> dict[str, str]:
+    """Without bytecode, each of the tests' many processes would take seconds to import numpy."""
+    unwanted = "PYTHONPATH", "PYTHONDONTWRITEBYTECODE"
+    return {name: value for name, value in os.environ.items() if name not in unwanted}
+
+
 def _is_done(folder: Path, step: str, version: str) -> bool:
     mark = folder / f".{step}"
     return mark.exists() and mark.read_text() == version
@@ -95,7 +101,7 @@ class Platform:
         return self._run("pytest", *arguments)
 
     def _run(self, program: str, *arguments: str) -> int:
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        environment = _environment()
         environment["PATH"] = f"{self.folder / 'bin'}{os.pathsep}{os.environ['PATH']}"
         environment |= {"BATLZ_EXPECT_COMPILED": "1", "PYTHONNOUSERSITE": "1"}
         return subprocess.call([self.folder / "bin" / program, *arguments], cwd=ROOT, env=environment)
@@ -135,7 +141,7 @@ class Wine(Platform):
         return self.python("-m", "pytest", *arguments)
 
     def _wine(self, *command: str) -> int:
-        environment = os.environ | {
+        environment = _environment() | {
             "WINEPREFIX": str(self.folder / "drives"),
             "WINEPATH": ";".join(_on_drive(self.folder / part) for part in ("", "Library/bin")),
             "WINEDEBUG": "-all",
