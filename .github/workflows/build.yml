@@ -33,7 +33,6 @@ jobs:
     timeout-minutes: 45
     env:
       BATLZ_EXPECT_COMPILED: "1"
-      PYTHONUTF8: "1"
     steps:
       - name: Keep line ends as they are
         run: git config --global core.autocrlf false
@@ -43,16 +42,22 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
-      - name: All tests
-        if: runner.os != 'Windows'
-        run: tools/run test
-      - name: The tests that need no POSIX system
-        if: runner.os == 'Windows'
-        run: |
-          python -m pip install ".[test]"
-          pytest tests/format tests/parse tests/reading/test_{reader,stream,lines}.py \
-            tests/writing/test_{release,with_block}.py tests/storage/test_{urls,retries,chains,failures}.py \
-            tests/integrations/test_{s3,fsspec_links}.py tests/test_public_interface.py
+      - name: Programs that tests compare with
+        if: runner.os == 'Linux'
+        run: sudo .ci/install-programs
+      - run: python -m pip install ".[test]"
+      - run: pytest -n logical --dist loadfile
+
+  conda:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: mamba-org/setup-micromamba@v2
+      - run: sudo .ci/install-programs
+      - run: tools/checks/platforms.py "$RUNNER_TEMP/platforms" conda -- -n logical --dist loadfile
 
   lint:
     runs-on: ubuntu-latest
