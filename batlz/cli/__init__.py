@@ -14,6 +14,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any, Final, NoReturn
 
@@ -81,6 +82,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # Without a width, argparse imports shutil, bz2 and lzma on every run, to ask for the terminal's.
+        super().__init__(formatter_class=partial(argparse.HelpFormatter, width=80), **options)
+
+    def format_help(self) -> str:
+        self.formatter_class = argparse.HelpFormatter
+        return super().format_help()
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {printable(without_secrets(message))} (see {self.prog} --help)\n")
 
@@ -94,7 +103,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
         command.set_defaults(run=module.run)
         # The intermixed form lets options come between inputs, but it mishandles `--`.
         return (command.parse_args if "--" in argv else command.parse_intermixed_args)(argv[1:])
-    return _parse_without_command([word for word in argv if word not in ("-", "--")])
+    return _parse_without_command(argv)
 
 
 def _parse_without_command(words: list[str]) -> argparse.Namespace:
@@ -110,7 +119,7 @@ def _parse_without_command(words: list[str]) -> argparse.Namespace:
     parser.set_defaults(run=filter.run)
     if not {"-h", "--help", "--version"}.intersection(words) and (reason := filter.objection(words)):
         parser.error(reason)
-    args = parser.parse_args(words)
+    args = parser.parse_args([word for word in words if word not in ("-", "--")])
     if sys.stdin.isatty() and not args.decompress:
         parser.print_help(sys.stderr)
         sys.exit(2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import re
 import signal
 import sys
@@ -35,7 +36,7 @@ def objection(words: list[str]) -> str | None:
     for word in words:
         if re.fullmatch(r"-[a-z]*(\d[a-z]*\d|0)\w*", word):  # argparse would read -12 as -1 -2.
             return f"{word} is no level: they go from -{min(LEVELS)} to -{max(LEVELS)}"
-        if not word.startswith("-") and words[0].startswith("-"):
+        if not word.startswith("-") and (words[0].startswith("-") or os.path.exists(word)):
             return (
                 f"the filter reads standard input, and takes no {word!r}: for a file, "
                 "start with a command, as in `batlz convert FILE` or `batlz cat FILE`"

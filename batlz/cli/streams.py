@@ -28,7 +28,8 @@ class _Patient(io.RawIOBase):
         return self._file.fileno()
 
     def isatty(self) -> bool:
-        return self._file.isatty()
+        # Windows takes NUL for a terminal. Its real consoles are of another class, and never come here.
+        return sys.platform != "win32" and self._file.isatty()
 
     def readable(self) -> bool:
         return self._file.readable()

@@ -30,7 +30,9 @@ class Setbacks:
 
     def lacks(self, path: bytes, what: str, error: OSError) -> None:
         """The member is there, but without its "mode" or its "time"."""
-        self._note(f"{what} not restored", error).append(path)
+        paths = self._note(f"{what} not restored", error)
+        if paths[-1:] != [path]:  # Without renaming, a file may be written twice.
+            paths.append(path)
 
     def lines(self) -> Iterator[str]:
         """Name every member that is lost. Where modes or times fail, all do, so a few stand for the rest."""

@@ -64,7 +64,7 @@ def test_levels(options, level):
 
 @pytest.mark.parametrize(
     "options, cause",
-    [("-12", "no level"), ("-0", "no level"), ("-d a.batlz", "batlz cat"), ("-c 16", "convert")],
+    [("-12", "no level"), ("-0", "no level"), ("-d a.batlz", "batlz cat"), (".", "convert")],
 )
 def test_what_the_filter_does_not_take(options, cause):
     assert cause in refusal(*options.split(), status=2)
@@ -72,6 +72,23 @@ def test_what_the_filter_does_not_take(options, cause):
 
 def test_other_data_is_not_passed_on():
     assert "standard input: not a batlz file" in refusal("-d", stdin=TEXT)
+
+
+def test_the_null_device_is_no_terminal():
+    assert batlz.decompress(run(*COMMAND, stdin=subprocess.DEVNULL)) == b""
+    subprocess.run([*COMMAND, "-d"], input=batlz.compress(b"\0"), stdout=subprocess.DEVNULL, check=True)
+
+
+def test_a_reader_that_stops_early_is_no_error():
+    Path("a.batlz").write_bytes(batlz.compress(bytes(3 << 20)))
+    with open("a.batlz", "rb") as source:
+        child = subprocess.Popen(
+            [*COMMAND, "-d"], stdin=source, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+        )
+    with child:
+        assert child.stdout.read(5) == bytes(5)
+        child.stdout.close()
+        assert child.stderr.read() == b""
 
 
 @needs_posix
