@@ -6,11 +6,13 @@ from __future__ import annotations
 
 import itertools
 import os
-import re
 import sys
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from typing import Final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64, u8
 
 from batlz.conversion.inputs.item import warn
 from batlz.support.files import identity
@@ -23,9 +25,8 @@ LOOP: Final = 3  # A folder that is met again inside itself.
 # What the system says of a path that is gone, also when a file has taken the place of a folder above it.
 GONE: Final = (FileNotFoundError, NotADirectoryError)
 
-_EXTENSION: Final = re.compile(rb"(?<=.)(?:\.[A-Za-z][A-Za-z0-9]*)+\Z", re.DOTALL)
-_NUMBER: Final = re.compile(rb"\d+")
-_MOST_KEYS: Final = 1 << 17
+_DOT: Final = 46
+_ZERO: Final = 48
 _BLOCK: Final = 4096
 
 # A path inside the folder, its kind, and the size of a file if that was asked for, or else 0.
@@ -38,7 +39,6 @@ class Walk:
     def __init__(self, follows_links: bool, skips_unreadable: bool) -> None:
         self.follows_links = follows_links
         self.skips_unreadable = skips_unreadable
-        self._keys: dict[bytes, bytes] = {}  # Versions of a tree have the same names.
 
     def under(self, top: bytes, skips: Callable[[bytes], object] | None, sizes: bool) -> Iterator[Found]:
         """Return all that is under `top`, which ends in a slash. `skips` is asked about each path inside.
@@ -75,20 +75,14 @@ class Walk:
         self, top: bytes, inside: bytes, skips: Callable[[bytes], object] | None, sizes: bool
     ) -> list[Found]:
         """The last comes first."""
-        keys = self._keys
-        if len(keys) > _MOST_KEYS:
-            keys.clear()
         found: dict[bytes, Found] = {}
         for entry in list(os.scandir(top + inside)):
             name: bytes = entry.name
             path = inside + name
             if skips is not None and skips(path):
                 continue
-            key = keys.get(name)
-            if key is None:
-                key = keys[name] = version_order(name)
             kind = self._kind(entry)
-            found[key] = path, kind, _size(entry) if sizes and kind == FILE else 0
+            found[version_order(name)] = path, kind, _size(entry) if sizes and kind == FILE else 0
         order = sorted(found)
         order.reverse()
         return [found[key] for key in order]
@@ -137,13 +131,48 @@ class Listing:
 
 def version_order(name: bytes) -> bytes:
     """Return a key by which numbers compare by value, and extensions last: 4.0.txt, 4.0.2.txt, 4.0.10.txt."""
-    return _NUMBER.sub(_number_key, _EXTENSION.sub(b"", name)) + b"\0\0\0" + name
+    key = BytesWriter()
+    at: i64 = 0
+    end = _stem_size(name)
+    while at < end:
+        stop = at
+        while stop < end and _is_digit(name[stop]):
+            stop += 1
+        if stop == at:
+            key.append(name[at])
+            at += 1
+            continue
+        while at < stop and name[at] == _ZERO:
+            at += 1
+        # The NUL puts a number before any other byte, and the length puts a long one after a short one.
+        key.append(0)
+        key.append(u8((stop - at + 1) >> 8 & 0xFF))
+        key.append(u8((stop - at + 1) & 0xFF))
+        key.write(name[at:stop])
+        at = stop
+    key.write(b"\0\0\0")
+    key.write(name)
+    return key.getvalue()
 
 
-def _number_key(number: re.Match[bytes]) -> bytes:
-    """The NUL puts a number before any other byte, and the length puts a long one after a short one."""
-    digits = number[0].lstrip(b"0")
-    return b"\0" + (len(digits) + 1).to_bytes(2, "big") + digits
+def _stem_size(name: bytes) -> i64:
+    """An extension is a dot that does not start the name, a letter, and then any letters and digits."""
+    end: i64 = len(name)
+    while True:
+        start = end
+        while start > 0 and (_is_letter(name[start - 1]) or _is_digit(name[start - 1])):
+            start -= 1
+        if start < 2 or start == end or name[start - 1] != _DOT or not _is_letter(name[start]):
+            return end
+        end = start - 1
+
+
+def _is_digit(byte: i64) -> bool:
+    return _ZERO <= byte <= _ZERO + 9
+
+
+def _is_letter(byte: i64) -> bool:
+    return 65 <= byte <= 90 or 97 <= byte <= 122
 
 
 def member_name(path: bytes) -> bytes:
