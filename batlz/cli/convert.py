@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
         args.refuse("standard input can be read only once")
     output = args.output or _default_output([] if args.files_from else args.inputs)
     arguments.refuse_terminal_output(output)
-    lists = [_listed(name, not args.ignore_failed_read) for name in args.files_from]
+    lists = [_listed(name, args) for name in args.files_from]
     inputs = args.inputs + [path for paths in lists for path in paths]
     names = "c parser level window lines fasta members append force jobs segment_size temp_dir"
     names += " exclude dereference ignore_failed_read"
@@ -97,11 +97,12 @@ def run(args: argparse.Namespace) -> None:
         summarise(output, info, time.perf_counter() - started)
 
 
-def _listed(name: str, must_exist: bool) -> list[str]:
+def _listed(name: str, args: argparse.Namespace) -> list[str]:
+    rules = not args.ignore_failed_read, args.dereference
     if name == "-":
-        return listed_paths(read_all(sys.stdin.buffer), "standard input", must_exist)
+        return listed_paths(read_all(sys.stdin.buffer), "standard input", *rules)
     with open(name, "rb") as file:
-        return listed_paths(read_all(file), name, must_exist)
+        return listed_paths(read_all(file), name, *rules)
 
 
 def _default_output(inputs: list[str]) -> str:

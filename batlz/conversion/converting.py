@@ -82,6 +82,7 @@ def convert(
         dereference=dereference,
         ignore_failed_read=ignore_failed_read,
         jobs=plan.local_count if plan else 1,
+        temp_dir=plan.temp_dir if plan else None,
     )
 
     with ExitStack() as cleanup:

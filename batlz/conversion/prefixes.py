@@ -20,7 +20,7 @@ def prefix_for(template: PathName | None, source: object) -> bytes:
     """Return what goes before the names from one input: nothing, or a folder and a slash."""
     if template is None:
         return b""
-    prefix = encode_name(template)
+    prefix = encode_name(template).replace(os.sep.encode(), b"/")
     if _INPUT in prefix:
         prefix = prefix.replace(_INPUT, _stem(source))
     parts = parts_of(prefix)

@@ -59,7 +59,7 @@ def plain_loop(paths):
 
 
 def walk(inputs, jobs):
-    with closing(Sources(inputs, "all", lambda _: None, parallel=True, jobs=jobs).items()) as items:
+    with closing(Sources(inputs, "all", lambda _: None, by_path=True, jobs=jobs).items()) as items:
         for item in items:
             for _ in item.chunks:
                 pass

@@ -14,6 +14,7 @@ from batlz.conversion.inputs.compressed import SUFFIXES
 from batlz.conversion.inputs.folders import FILE, FOLDER, GONE, LOOP, Found, Walk, warn_unreadable
 from batlz.conversion.inputs.item import HEAD_SIZE, Item, Origin, warn
 from batlz.conversion.inputs.shrinking import check_whole
+from batlz.conversion.inputs.unpacking import WORTH_A_THREAD
 from batlz.format.container import MAGIC
 from batlz.support.binary import READ_SIZE
 from batlz.support.files import identity
@@ -28,7 +29,7 @@ _FILE_BITS: Final[int] = ~0o111 if sys.platform == "win32" else ~0
 _ENCODING: Final = sys.getfilesystemencoding()
 _ERRORS: Final = sys.getfilesystemencodeerrors()
 _PACKED_ENDS: Final = tuple(SUFFIXES)
-_WORTH_A_LOOK: Final = 64 << 10  # In bytes. Beside the work on such a file, reading its head costs nothing.
+_WORTH_A_LOOK: Final = 1 << 20  # In bytes. No one worker may see the whole of such a file.
 
 
 class FolderReader:
@@ -136,8 +137,10 @@ class FolderReader:
         mode, size = status.st_mode, status.st_size
         if mode & KIND != FILE_KIND:
             return self._without_bytes(path, name, status)
+        # Work that was begun on a compressed file is found by the item's path.
+        needs_path = self.by_path or (self.needs_heads and size >= WORTH_A_THREAD)
         # Asking for a byte more shows the end of a small file in one call.
-        head = os.read(descriptor, size + 1 if size < READ_SIZE and not self.by_path else HEAD_SIZE)
+        head = os.read(descriptor, size + 1 if size < READ_SIZE and not needs_path else HEAD_SIZE)
         if status.st_ino in self._inodes and identity(status) in self._outputs:
             if MAGIC.startswith(head[: len(MAGIC)]):
                 return None
@@ -146,7 +149,7 @@ class FolderReader:
             warn(f"{os.fsdecode(path)} became shorter before its turn, and is stored as it is now")
         self._has_bytes = self._has_bytes or len(head) > 0
         entry = Entry(name, mode, status.st_mtime_ns)
-        if len(head) == size != HEAD_SIZE and not self.by_path:
+        if len(head) == size != HEAD_SIZE and not needs_path:
             self._advance(size)
             return Item(entry, (head,), head)
         item = Item(entry, self._chunks(os.fsdecode(path), descriptor, status, head), head)

@@ -22,7 +22,7 @@ _LINE_END: Final = re.compile(r"\r*\n|\r")
 _PADDING: Final = " \t\r\n\xa0\u200b\ufeff\x1a"
 
 
-def listed_paths(data: bytes, shown: str, must_exist: bool = True) -> list[str]:
+def listed_paths(data: bytes, shown: str, must_exist: bool = True, follows_links: bool = False) -> list[str]:
     """Return the paths in a list, one to a line or each ended by a NUL.
 
     `find` names a folder and then all in it, so a path that another one brings is left out.
@@ -39,7 +39,7 @@ def listed_paths(data: bytes, shown: str, must_exist: bool = True) -> list[str]:
             raise FileNotFoundError(errno.ENOENT, cause, f"{shown}, {unit} {number}: {path}")
         if path:
             paths.append(os.path.join(os.curdir, path) if path == "-" else path)
-    return _without_repeats(paths)
+    return _without_repeats(paths, follows_links)
 
 
 def _decoded(data: bytes, shown: str) -> str:
@@ -63,7 +63,7 @@ def _bare(line: str) -> str:
     return line[1:-1] if len(line) > 2 and line[0] == line[-1] == '"' else line
 
 
-def _without_repeats(paths: list[str]) -> list[str]:
+def _without_repeats(paths: list[str], follows_links: bool) -> list[str]:
     first: dict[tuple[bytes, ...], str] = {}
     for path in paths:
         root = b"/" if os.path.isabs(path) else b"."
@@ -72,9 +72,8 @@ def _without_repeats(paths: list[str]) -> list[str]:
     def is_brought(parts: tuple[bytes, ...]) -> bool:
         for size in range(1, len(parts)):
             if parts[:size] in first and b".." not in parts[size:]:
-                # The links inside a folder are not followed.
                 between = (os.path.join(*parts[:end]) for end in range(size + 1, len(parts)))
-                return not any(map(os.path.islink, between))
+                return follows_links or not any(map(os.path.islink, between))
         return False
 
     return [path for parts, path in first.items() if not is_brought(parts)]

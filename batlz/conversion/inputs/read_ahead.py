@@ -84,8 +84,9 @@ class Supply:
 class Spill:
     """Output that waits in a temporary file without a name. It is one of up to `shares` at a time."""
 
-    def __init__(self, shares: int) -> None:
+    def __init__(self, folder: str | None, shares: int) -> None:
         self.is_full = False
+        self._folder = folder
         self._shares = shares
         self._file: IO[bytes] | None = None
         self._room = 0
@@ -99,10 +100,9 @@ class Spill:
 
         with suppress(OSError), self._lock:
             if self._file is None:
-                self._room = (
-                    min(_MOST_DISK, shutil.disk_usage(tempfile.gettempdir()).free // 4) // self._shares
-                )
-                self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+                folder = self._folder or tempfile.gettempdir()
+                self._room = min(_MOST_DISK, shutil.disk_usage(folder).free // 4) // self._shares
+                self._file = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
             start = self._file.seek(self._size)
             if start + len(data) <= self._room and self._file.write(data) == len(data):
                 self._size += len(data)
@@ -210,7 +210,7 @@ class ReadAhead:
             self._error, self._has_ended = error, True
         data = b"".join(outputs)
         spill = self._open_spill() if self._made >= _WAITING_OUTPUT else None
-        place = spill.put(data) if spill else None
+        place = spill.put(data) if spill and data else None
         self._made += size
         self._go_on()
         return place or data

@@ -25,7 +25,8 @@ Unpacking = bool | Literal["all"]
 class Sources:
     """`advance` is told of the bytes read from the inputs. `outputs` identifies the output's files.
 
-    With `parallel` or several `jobs`, workers will read plain files themselves. As many threads unpack.
+    With `by_path`, workers will read plain files themselves. Up to `jobs` threads unpack, and what they
+    have unpacked far ahead waits in `temp_dir`.
     """
 
     def __init__(
@@ -38,8 +39,9 @@ class Sources:
         exclude: PathName | Iterable[PathName] = (),
         dereference: bool = False,
         ignore_failed_read: bool = False,
-        parallel: bool = False,
+        by_path: bool = False,
         jobs: int = 1,
+        temp_dir: str | None = None,
     ) -> None:
         if isinstance(unpack, str) and unpack != "all":
             raise ValueError(f"unpack must be True, False or 'all', not {unpack!r}")
@@ -50,8 +52,8 @@ class Sources:
         self._advance = advance
         self._exclusion = Exclusion(exclude, unpack == "all")
         self._walk = Walk(bool(dereference), bool(ignore_failed_read))
-        self.by_path = parallel or jobs > 1
-        self._unpacker = Unpacker(jobs, advance)
+        self.by_path = by_path
+        self._unpacker = Unpacker(jobs, temp_dir, advance)
         self._listings: dict[bytes, Listing] = {}
         self._skipped = 0  # Of the named inputs.
         for source in self._inputs:

@@ -33,10 +33,10 @@ _MOST_LOOKED_AT: Final = 4096  # How many inputs or files of a folder are search
 class Unpacker:
     """`advance` is told of compressed bytes that were not read through their item's chunks."""
 
-    def __init__(self, jobs: int, advance: Callable[[int], None]) -> None:
+    def __init__(self, jobs: int, temp_dir: str | None, advance: Callable[[int], None]) -> None:
         self.jobs = jobs
         self._advance = advance
-        self._running = _Running(jobs)
+        self._running = _Running(jobs, temp_dir)
         self._guesses: list[deque[_Guess]] = []  # Of the named inputs, and then of the folder being read.
         self._current: _Guess | None = None
 
@@ -102,8 +102,9 @@ class Unpacker:
 class _Running:
     """Counts the parts that have been started and not yet taken. One more than `jobs` keeps those busy."""
 
-    def __init__(self, jobs: int) -> None:
+    def __init__(self, jobs: int, temp_dir: str | None) -> None:
         self.jobs = jobs
+        self.temp_dir = temp_dir
         self.parts = 0
         self.memory = 0
 
@@ -167,7 +168,8 @@ class _Content:
             chunks = supply.chunks() if supply else gathered(cutter.rest())
             steps = compressed.steps(self._codec, self._head, chunks, CALL_OUTPUT)
         # zstd unpacks about as quickly as a spill could be read.
-        spill = Spill(jobs + 1) if jobs > 1 and self._codec is not compressed.ZSTD else None
+        may_spill = jobs > 1 and self._codec is not compressed.ZSTD
+        spill = Spill(self._running.temp_dir, jobs + 1) if may_spill else None
         memory = self._memory + len(piece or b"")
         self._parts.append((ReadAhead(steps, supply, spill, jobs), memory))
         self._running.count(1, memory)

@@ -10,6 +10,7 @@ from converting_support import contents, converted, tar_of, written
 from support import command, needs_symlinks
 
 import batlz
+from batlz.conversion.inputs.folders import version_order
 from batlz.conversion.inputs.sources import Sources
 
 
@@ -45,6 +46,15 @@ def test_a_folder_of_links_gets_a_warning():
     assert batlz.open("d.batlz").members["d/a"][:] == b"content"
     written("d/b", b"1")
     assert not command("convert", "-qf", "d").stderr
+
+
+@needs_symlinks
+def test_a_list_from_find_may_lead_through_links():
+    written("real/a", b"1")
+    os.mkdir("d")
+    os.symlink("../real", "d/link", target_is_directory=True)
+    command("convert", "-L", "--files-from=-", "-o", "out", stdin=b"d\nd/link\nd/link/a\n")
+    assert contents(batlz.open("out")) == {"d/link/a": b"1"}
 
 
 @pytest.fixture
@@ -104,10 +114,15 @@ def test_only_a_lone_tar_gets_a_note():
 
 
 def test_a_small_file_that_workers_will_read_is_not_opened(locked):
-    with closing(Sources(["d"], True, lambda _: None, exclude="c-*", parallel=True).items()) as items:
+    with closing(Sources(["d"], True, lambda _: None, exclude="c-*", by_path=True).items()) as items:
         next(items)
         assert b"".join(next(items).chunks) == b"text"
         item = next(items)
         assert (item.entry.name, item.size) == (b"d/b-locked", 4) and os.path.samefile(
             item.path, "d/b-locked"
         )
+
+
+def test_numbers_are_ordered_by_value_and_extensions_last():
+    names = b"2 4.0.tar.gz 4.0.txt 4.0.2.txt 4.0.10.txt 010 10 .a1 .a02 .b a a.z9 a1 a. b9x b10".split()
+    assert sorted(set(names), key=version_order) == names

@@ -21,7 +21,7 @@ from converting_support import contents, converted, tar_of, written
 from support import needs_programs
 
 import batlz
-from batlz.conversion.inputs import compressed, pieces, read_ahead, sources, unpacking
+from batlz.conversion.inputs import compressed, folder_items, pieces, read_ahead, sources, unpacking
 from batlz.support.helper import HELPER, Job
 
 BLOCKS = [bytes(random.Random(seed).choices(b"ACGT\n", k=3000)) for seed in range(12)]
@@ -62,7 +62,7 @@ def small_steps(monkeypatch):
     monkeypatch.setattr("batlz.support.binary.READ_SIZE", 700)
     monkeypatch.setattr(pieces, "_PIECE", 2000)
     monkeypatch.setattr(unpacking, "CALL_OUTPUT", 2500)
-    for module in (sources, unpacking):
+    for module in (folder_items, sources, unpacking):
         monkeypatch.setattr(module, "WORTH_A_THREAD", 100)
     for name in ("CALL_INPUT", "_JOB_OUTPUT", "_WAITING_OUTPUT"):
         monkeypatch.setattr(read_ahead, name, 2000)
