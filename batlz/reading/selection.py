@@ -21,6 +21,7 @@ from batlz.reading.open_file import OpenFile
 from batlz.support.names import decode_name, encode_name, spellings, tidy_name
 
 _WILDCARD: Final = re.compile(r"[*?\[]")
+_MOST_DAMAGED: Final = 256  # Pages in a row. A forged table could go on failing for ever.
 
 _Places = list[tuple[int, int]]  # For each row, which of the two tables has it, and its number there.
 
@@ -112,20 +113,29 @@ class Selection:
             yield from map(page.row, range(page.start, page.end))
 
     def _pages(self, table: Table) -> Iterator[Rows]:
-        number = 0
-        while number < table.count:
-            try:
-                page = table.page(number)
-            except CorruptFileError as error:
-                if self._on_damage is None:
-                    raise
-                self._damage = error
-                self._on_damage(error)
-                # A page that is lost does not say where it ends, but batlz starts one with each block.
-                number += BLOCK_ROWS - number % BLOCK_ROWS
-            else:
-                yield page
-                number = page.end
+        return sound_pages(table, self._note_damage)
+
+    def _note_damage(self, error: CorruptFileError) -> None:
+        if self._on_damage is None:
+            raise error
+        self._damage = error
+        self._on_damage(error)
+
+
+def sound_pages(table: Table, on_damage: Callable[[CorruptFileError], object]) -> Iterator[Rows]:
+    """Yield the pages of a table that can be read, and report the others."""
+    number = damaged = 0
+    while number < table.count and damaged < _MOST_DAMAGED:
+        try:
+            page = table.page(number)
+        except CorruptFileError as error:
+            on_damage(error)
+            # A page that is lost does not say where it ends, but batlz starts one with each block.
+            number += BLOCK_ROWS - number % BLOCK_ROWS
+            damaged += 1
+        else:
+            yield page
+            number, damaged = page.end, 0
 
 
 def _offset(row: Row) -> int:
