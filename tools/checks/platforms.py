@@ -3,13 +3,13 @@
 
     tools/checks/platforms.py FOLDER [PLATFORM...] [-- PYTEST ARGUMENT...]
 
-    conda   compiled, on conda-forge's Python, zstandard and numpy
-    wine    uncompiled, on the Python for Windows, under Wine
-    3.10    compiled, on the oldest Python that batlz supports
-    3.14    compiled, on the newest
+    conda   conda-forge's Python, zstandard and numpy
+    wine    the Python for Windows, under Wine
+    3.10    the oldest Python that batlz supports
+    3.14    the newest
 
 With no platform it takes all four. The environments are made in FOLDER and used again by later runs, and
-batlz is compiled again only when its source has changed. It needs micromamba, a C compiler, and for `wine`
+batlz is compiled for each whenever its source has changed. It needs micromamba, a C compiler, and for `wine`
 a 64-bit Wine (Debian's wine and wine64).
 """
 
@@ -18,6 +18,7 @@ from __future__ import annotations
 import argparse
 import hashlib
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -52,7 +53,8 @@ def _clean_source() -> Iterator[Path]:
 def _environment() -> dict[str, str]:
     """Without bytecode, each of the tests' many processes would take seconds to import numpy."""
     unwanted = "PYTHONPATH", "PYTHONDONTWRITEBYTECODE"
-    return {name: value for name, value in os.environ.items() if name not in unwanted}
+    kept = {name: value for name, value in os.environ.items() if name not in unwanted}
+    return kept | {"BATLZ_EXPECT_COMPILED": "1", "PYTHONNOUSERSITE": "1"}
 
 
 def _is_done(folder: Path, step: str, version: str) -> bool:
@@ -87,10 +89,12 @@ class Platform:
 
     def prepare(self) -> None:
         self._create()
-        digest = hashlib.sha256(repr([path.read_bytes() for path in self._installed_files()]).encode())
+        code = [path.read_bytes() for path in _source_files() if path.name != "README.md"]
+        digest = hashlib.sha256(repr(code).encode())
         if not _is_done(self.folder, "installed", digest.hexdigest()):
             print(f"Installing batlz into {self.folder}.", file=sys.stderr)
-            self._install()
+            with _clean_source() as source:
+                self._install(source)
             _mark_done(self.folder, "installed", digest.hexdigest())
 
     def python(self, *arguments: str) -> int:
@@ -103,34 +107,30 @@ class Platform:
     def _run(self, program: str, *arguments: str) -> int:
         environment = _environment()
         environment["PATH"] = f"{self.folder / 'bin'}{os.pathsep}{os.environ['PATH']}"
-        environment |= {"BATLZ_EXPECT_COMPILED": "1", "PYTHONNOUSERSITE": "1"}
         return subprocess.call([self.folder / "bin" / program, *arguments], cwd=ROOT, env=environment)
 
     def _create(self) -> None:
         _create_environment(self.folder, *self.packages)
 
-    def _install(self) -> None:
-        self._install_wheel(str(self.folder / "bin/python"), compiled=True)
+    def _install(self, source: Path) -> None:
+        python = ["--python", str(self.folder / "bin/python")]
+        self._uv("build", "--wheel", *python, source=source)
+        self._install_wheel(source, *python)
 
-    def _install_wheel(self, python: str, *options: str, compiled: bool) -> None:
+    def _install_wheel(self, source: Path, *options: str) -> None:
+        (wheel,) = source.glob("dist/*.whl")
+        self._uv("pip", "install", *options, "--reinstall-package", "batlz", f"{wheel}[test]", source=source)
+
+    def _uv(self, *arguments: str, source: Path, **variables: str) -> None:
         """Unlike pip, uv can choose packages for another system. Under Wine, pip takes many minutes."""
         tools = self.folder.with_name("uv")
         _create_environment(tools, "uv")
-        uv, common = str(tools / "bin/uv"), ["--quiet", "--python", python]
-        environment = os.environ | {"BATLZ_COMPILE": str(int(compiled))}
-        with _clean_source() as source:
-            subprocess.run([uv, "build", "--wheel", *common], cwd=source, env=environment, check=True)
-            (wheel,) = source.glob("dist/*.whl")
-            wanted = ["--reinstall-package", "batlz", f"{wheel}[test]"]
-            subprocess.run([uv, "pip", "install", *common, *options, *wanted], check=True)
-
-    def _installed_files(self) -> list[Path]:
-        """The files whose change calls for a new install."""
-        return [path for path in _source_files() if path.name not in ("README.md", "LICENSE")]
+        command = [str(tools / "bin/uv"), "--quiet", *arguments]
+        subprocess.run(command, cwd=source, env=os.environ | variables, check=True)
 
 
 class Wine(Platform):
-    """The Python for Windows. It imports the checkout, and takes only the entry points from the install."""
+    """The Python for Windows. batlz is compiled for it on Linux, by MinGW."""
 
     programs = ("micromamba", "wine")
 
@@ -138,7 +138,7 @@ class Wine(Platform):
         return self._wine(str(self.folder / "python.exe"), *arguments)
 
     def pytest(self, *arguments: str) -> int:
-        return self.python("-m", "pytest", *arguments)
+        return self.python("-P", "-m", "pytest", *arguments)
 
     def _wine(self, *command: str) -> int:
         environment = _environment() | {
@@ -148,7 +148,6 @@ class Wine(Platform):
             # No offer to download .NET and a browser. Microsoft's C library, since Wine's lacks parts of it.
             "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b",
             "LC_ALL": "C.UTF-8",  # How Wine spells file names on Linux.
-            "PYTHONPATH": _on_drive(ROOT),
             "PYTHONPYCACHEPREFIX": _on_drive(self.folder / "bytecode"),  # That of Linux holds other paths.
         }
         # Python cannot start under Wine with a file as its output, so the output goes through a pipe.
@@ -172,13 +171,35 @@ class Wine(Platform):
             shutil.rmtree(self.folder / "lib", ignore_errors=True)
             self._wine("winecfg", "-v", "win10")
 
-    def _install(self) -> None:
-        system = ["--python-platform", "x86_64-pc-windows-msvc", "--python-version", _WINDOWS_PYTHON]
-        place = ["--target", str(self.folder / "Lib/site-packages")]
-        self._install_wheel(sys.executable, *system, *place, compiled=False)
+    def _install(self, source: Path) -> None:
+        tools = self.folder.with_name("windows-compiler")
+        _create_environment(tools, f"python={_WINDOWS_PYTHON}", "gcc_impl_win-64")
+        python = ["--python", str(tools / "bin/python")]
+        gcc, headers = tools / "bin/x86_64-w64-mingw32-gcc", self.folder / "include"
+        version = _WINDOWS_PYTHON.replace(".", "")
+        # The first headers win, and the last options. Optimizing would take longer than it saves the tests.
+        compiler = _script(source / "compile", gcc, f"-I{headers}", "-DMS_WIN64", "$@", "-O0", "-w")
+        library = self.folder / f"python{version}.dll"
+        linker = _script(source / "link", gcc, "-shared", "-static", "$@", library)
+        # mypyc decides each test of sys.platform as it compiles.
+        (source / "mypy.ini").write_text("[mypy]\nplatform = win32\n")
+        self._uv(
+            *("build", "--wheel", *python, "--config-setting=--build-option=--plat-name=win_amd64"),
+            source=source,
+            CC=compiler,
+            LDSHARED=linker,
+            SETUPTOOLS_EXT_SUFFIX=f".cp{version}-win_amd64.pyd",
+        )
+        system = ["--python-platform", "x86_64-pc-windows-msvc"]
+        self._install_wheel(source, *python, *system, "--target", str(self.folder / "Lib/site-packages"))
 
-    def _installed_files(self) -> list[Path]:
-        return [ROOT / "pyproject.toml", ROOT / "setup.py"]
+
+def _script(path: Path, *command: str | Path) -> str:
+    """Write a script that runs a command, with its own arguments in place of "$@"."""
+    words = ['"$@"' if word == "$@" else shlex.quote(str(word)) for word in command]
+    path.write_text(f"#!/bin/sh\nexec {' '.join(words)}\n")
+    path.chmod(0o755)
+    return str(path)
 
 
 def _on_drive(path: Path) -> str:
