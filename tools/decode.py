@@ -97,7 +97,8 @@ class Cursor:
         try:
             check(0 < zstandard.frame_content_size(body) <= MAX_PAGE, "a frame's size is out of range")
             shared = zstandard.ZstdCompressionDict(dictionary) if codec == 2 else None
-            return zstandard.ZstdDecompressor(dict_data=shared).decompress(body, allow_extra_data=False)
+            context = zstandard.ZstdDecompressor(dict_data=shared)
+            return context.decompress(body, read_across_frames=False, allow_extra_data=False)
         except zstandard.ZstdError as error:
             raise Refused(f"bad Zstandard frame: {error}") from None
 

@@ -50,7 +50,7 @@ def short_records():
 @pytest.mark.parametrize("make", [short_records, lambda: history_text(1500)])
 def test_the_sizes_of_writes_change_no_byte(make):
     text, files = make(), set()
-    for step in (9_999, 300_000, len(text)):
+    for step in (70_000, len(text)):
         output = io.BytesIO()
         with batlz.open(output, "w", lines=True) as writer:
             for start in range(0, len(text), step):

@@ -5,6 +5,8 @@ import lzma
 import random
 import warnings
 import zipfile
+from functools import partial
+from types import SimpleNamespace
 
 import pytest
 import zstandard
@@ -139,3 +141,12 @@ def test_what_follows_skippable_frames_tells_lz4_from_zstd(sizes):
         assert contents(reader) == {"d/a.lz4": lz4, "d/b": b"text"}
     with pytest.warns(UserWarning, match="unpack them first"):
         assert contents(converted("d", unpack="all")) == {"d/a.lz4": lz4, "d/b": b"text"}
+
+
+def test_zstd_is_read_whatever_the_library_does_by_default_at_a_frames_end(monkeypatch):
+    def later_release(make=zstandard.ZstdDecompressor, **options):
+        return SimpleNamespace(decompressobj=partial(make(**options).decompressobj, read_across_frames=True))
+
+    packed = zstandard.compress(TEXT) * 2
+    monkeypatch.setattr(zstandard, "ZstdDecompressor", later_release)
+    assert b"".join(compressed.unpack(compressed.ZSTD, packed, [packed])) == TEXT * 2
