@@ -43,6 +43,7 @@ def open(
     cache_size: int | str = ...,
     mmap: bool = ...,
     storage_options: Mapping[str, Any] | None = ...,
+    trip_bytes: int | str | None = ...,
 ) -> Reader: ...
 @overload
 def open(
@@ -65,6 +66,7 @@ def open(
     cache_size: int | str = ...,
     mmap: bool = ...,
     storage_options: Mapping[str, Any] | None = ...,
+    trip_bytes: int | str | None = ...,
     encoding: str | None = ...,
     errors: str | None = ...,
     newline: str | None = ...,
@@ -99,6 +101,7 @@ def open(
     cache_size: int | str = DEFAULT_CACHE_SIZE,
     mmap: bool = True,
     storage_options: Mapping[str, Any] | None = None,
+    trip_bytes: int | str | None = None,
     encoding: str | None = None,
     errors: str | None = None,
     newline: str | None = None,
@@ -109,7 +112,8 @@ def open(
     `encoding`, `errors` and `newline` as the built-in `open` does.
 
     For reading, `file` is a path, a URL or a seekable binary file object. `cache_size` bounds the memory
-    for decoded pages, `mmap=False` reads with pread, and `storage_options` go to fsspec.
+    for decoded pages, `mmap=False` reads with pread, and `storage_options` go to fsspec. For a URL,
+    `trip_bytes` is how many bytes are worth fetching to save a round trip ("2M", or 0 for none).
 
     For writing, `c` bounds the chain lengths (32; None is no bound), `parser` picks the parse ("fast"),
     `level` trades time for size (1 to 9), and `window` is how far back a copy may reach. `lines` stores a
@@ -126,15 +130,18 @@ def open(
                 f"c, parser, level, window, lines, fasta and metadata are for writing, not mode {mode!r}"
             )
         remote = dict(storage_options) if storage_options else None
-        access = Access(integer("cache_size", as_size(cache_size), 0), bool(mmap), remote)
+        trip = None if trip_bytes is None else integer("trip_bytes", as_size(trip_bytes), 0)
+        access = Access(integer("cache_size", as_size(cache_size), 0), bool(mmap), remote, trip)
         with importing():
             stored = open_file(file, access)
         if mode != "rt":
             return Reader(stored, name_of(file))
         stream = Stream(stored.text, 0, stored.text.length, name_of(file), on_close=stored.close)
         return io.TextIOWrapper(stream, *coding)
-    if (cache_size, mmap, storage_options) != (DEFAULT_CACHE_SIZE, True, None):
-        raise ValueError(f"cache_size, mmap and storage_options are for reading, not mode {mode!r}")
+    if (cache_size, mmap, storage_options, trip_bytes) != (DEFAULT_CACHE_SIZE, True, None, None):
+        raise ValueError(
+            f"cache_size, mmap, storage_options and trip_bytes are for reading, not mode {mode!r}"
+        )
 
     with importing():
         from batlz.writing.draft import Draft

@@ -31,7 +31,8 @@ class Server(ThreadingHTTPServer):
         self.files = {}
         self.requests = []  # The method and the size of the body that was due, for each.
         self.connections = 0
-        self.ranges = True
+        self.ranges = True  # False sends the whole file for a range, and a status refuses it.
+        self.suffixes = True  # The same, for ranges that count from the end.
         self.etags = True
         self.status = None  # Answer everything with this.
         self.token = None  # Demand this as the Authorization header.
@@ -92,11 +93,13 @@ class Handler(BaseHTTPRequestHandler):
         blob, etag = server.files[path]
         etag += "x" * (len(server.seen) % server.mirrors)
         headers = {"ETag": etag} if server.etags else {}
-        match = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
-        if not (match and server.ranges):
-            return self.reply(200, blob, headers)
-        start = max(0, int(match[1]) - server.shift)
-        end = min(len(blob), int(match[2]) + 1, start + (server.most or len(blob)))
+        match = re.fullmatch(r"bytes=(\d*)-(\d+)", self.headers["Range"] or "")
+        served = bool(match) and (server.ranges if match[1] else server.ranges and server.suffixes)
+        if served is not True:
+            return self.reply(served, b"", {}) if served else self.reply(200, blob, headers)
+        first, last = (int(match[1]), int(match[2])) if match[1] else (len(blob) - int(match[2]), len(blob))
+        start = max(0, first - server.shift)
+        end = min(len(blob), last + 1, start + (server.most or len(blob)))
         if start >= len(blob):
             return self.reply(416, b"", {"Content-Range": f"bytes */{len(blob)}"})
         headers["Content-Range"] = f"bytes {start}-{end - 1}/{len(blob)}"

@@ -6,7 +6,8 @@ import io
 import itertools
 import operator
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, SupportsIndex, cast, overload
+from functools import cached_property
+from typing import Any, Final, SupportsIndex, cast, overload
 
 from batlz.errors import CorruptFileError
 from batlz.format.codes.packing import Packer
@@ -15,6 +16,8 @@ from batlz.format.tree import Tree
 from batlz.reading.open_file import OpenFile
 from batlz.resolve.scratch import Scratch
 from batlz.resolve.text import BATCH, Text
+
+LOOK_BACK: Final = 1024  # Counting the newlines before a position reads back to the start of its block.
 
 
 class Lines(Sequence[bytes]):
@@ -40,9 +43,13 @@ class Lines(Sequence[bytes]):
         index = self._index()
         if not isinstance(key, slice):
             return index.line(index.checked(key))
-        numbers = range(*key.indices(index.count))
+        numbers = index.numbers(key)
         if numbers.step != 1 or not numbers:
             return self.__getitems__(numbers)
+        if self._stored.storage.remote:
+            self._stored.text.expect(
+                [(index.surroundings(numbers[0])[0], index.surroundings(numbers[-1])[1])]
+            )
         return self._lines_between(index.offset(numbers.start), index.offset(numbers.stop))
 
     def __getitems__(self, keys: Iterable[SupportsIndex]) -> list[bytes]:
@@ -133,14 +140,28 @@ class LineIndex:
         self._base = base
         self._start = start
         self._end = end
+        if text.prefetch and (start, end) != (base, base + tree.span):
+            text.expect([(max(0, edge - LOOK_BACK), edge) for edge in (start, end)])
         self._skipped = self._newlines_before(start)
         self._newlines = self._newlines_before(end) - self._skipped
         if self._newlines < 0:
             raise CorruptFileError("the line index does not agree with the text")
-        self.count = self._newlines + (start < end and text.read(end - 1, end) != b"\n")
+
+    @cached_property
+    def count(self) -> int:
+        """This reads the last byte, which in a remote file takes a round trip. So it is put off."""
+        end = self._end
+        return self._newlines + (self._start < end and self._text.read(end - 1, end) != b"\n")
+
+    def numbers(self, key: slice) -> range:
+        ends = (0 if key.start is None else key.start, self.count if key.stop is None else key.stop)
+        is_inside = key.step is None and all(0 <= operator.index(end) <= self._newlines for end in ends)
+        return range(*key.indices(self._newlines if is_inside else self.count))
 
     def checked(self, key: SupportsIndex) -> int:
         number = operator.index(key)
+        if 0 <= number < self._newlines:
+            return number
         if not -self.count <= number < self.count:
             raise IndexError(f"line {number} is outside a text of {self.count} lines")
         return number % self.count

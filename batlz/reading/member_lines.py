@@ -8,14 +8,12 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, Final
+from typing import Any
 
 from batlz.format.tree import Tree
-from batlz.reading.lines import LineIndex, Lines, lines_of
+from batlz.reading.lines import LOOK_BACK, LineIndex, Lines, lines_of
 from batlz.reading.open_file import OpenFile
 from batlz.resolve.text import BATCH, Text
-
-_LOOK_BACK: Final = 1024  # Counting the newlines before a position reads back to the start of its block.
 
 
 class MemberLines(Lines):
@@ -90,7 +88,7 @@ class _CutIndex(LineIndex):
         for first in range(0, len(edges), BATCH):
             batch = edges[first : first + BATCH]
             if text.prefetch:
-                text.expect([(max(0, edge - _LOOK_BACK), edge) for edge in batch])
+                text.expect([(max(0, edge - LOOK_BACK), edge) for edge in batch])
             for edge in batch:
                 if text.read(edge - 1, edge) != b"\n":
                     self._cuts.append(edge)

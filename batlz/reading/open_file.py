@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from functools import cached_property, partial
-from typing import IO, Any, Final, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, Final, NamedTuple, cast
 
 from batlz.errors import BatlzError
 from batlz.format.codes.limits import MAX_PAGE_ITEMS
@@ -29,6 +29,9 @@ from batlz.support.locations import is_url, shown
 from batlz.support.locations import naming as naming
 from batlz.support.names import PathName
 
+if TYPE_CHECKING:
+    from batlz.resolve.prefetch import Prefetcher
+
 DEFAULT_CACHE_SIZE: Final = 256 << 20
 
 # For the sections whose pages need nothing else to be decoded.
@@ -49,12 +52,14 @@ class Access(NamedTuple):
     cache_size: int = DEFAULT_CACHE_SIZE
     mmap: bool = True
     storage_options: dict[str, Any] | None = None
+    trip_bytes: int | None = None
 
 
 class OpenFile:
     def __init__(self, storage: Storage, access: Access) -> None:
         self.storage = storage
         self._access = access
+        self._prefetcher: Prefetcher | None = None
         try:
             self.directory = read_directory(storage.fetch, storage.size)
         except BaseException:
@@ -71,12 +76,21 @@ class OpenFile:
         resolver = Resolver(phrases, explicit, self._explicit, hops, self.cache, not storage.remote)
         layout = Layout(self.section("layout")) if "layout" in self.directory.sections else None
         case = LetterCase(self.section("case")) if "case" in self.directory.sections else None
-        fetch_ahead = None
+        self.text = Text(resolver, layout, case, None)
         if storage.remote:
-            from batlz.resolve.prefetch import Prefetcher
+            self._start_prefetching([phrases, explicit, *(part.tree for part in (layout, case) if part)])
 
-            fetch_ahead = Prefetcher(resolver, self.dictionaries, storage.announce).prefetch
-        self.text = Text(resolver, layout, case, fetch_ahead)
+    def _start_prefetching(self, trees: list[Tree]) -> None:
+        """`trees` are those that any read of the text goes through."""
+        from batlz.resolve.prefetch import Prefetcher
+        from batlz.storage.remote.blocks import Blocks
+        from batlz.storage.remote.lookahead import Lookahead
+
+        lookahead = Lookahead(cast(Blocks, self.storage), trees, self.section)
+        self._prefetcher = prefetcher = Prefetcher(self.text.resolver, self.dictionaries, lookahead)
+        self.text.prefetch, self.text.note_read = prefetcher.prefetch, prefetcher.note_read
+        for tree in [*trees, self.dictionaries]:
+            tree.on_miss = prefetcher.on_miss
 
     @cached_property
     def members(self) -> Table:
@@ -98,7 +112,10 @@ class OpenFile:
     def section(self, name: str) -> Tree:
         """Return any section. Pages of one that this version does not know are checked but not decoded."""
         storage, decode = self.storage, self._decoder(name)
-        return Tree(self.directory.section(name), storage.fetch, self.cache, decode, storage.check_unchanged)
+        tree = Tree(self.directory.section(name), storage.fetch, self.cache, decode, storage.check_unchanged)
+        if self._prefetcher:
+            tree.on_miss = self._prefetcher.on_miss
+        return tree
 
     def allow_long_chains(self) -> None:
         """Let reads follow chains above c, which an earlier release could write. This is for `recompress`."""
@@ -152,7 +169,7 @@ def open_file(file: PathName | IO[bytes], access: Access) -> OpenFile:
         if is_url(name):
             from batlz.storage.remote import open_url
 
-            return OpenFile(open_url(name, access.storage_options or {}), access)
+            return OpenFile(open_url(name, access.storage_options or {}, access.trip_bytes), access)
         return OpenFile(open_path(name, access.mmap), access)
 
 

@@ -1,49 +1,101 @@
-"""Which pages some ranges depend on, found in as few rounds of requests as their chains allow."""
+"""Fetches the pages that reads of a remote file depend on, in as few rounds of requests as can be."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Final, cast
+import threading
+from contextlib import suppress
+from typing import Final, Protocol
 
+from batlz.errors import CorruptFileError
 from batlz.format.pages import find
 from batlz.format.tree import IndexPage, Tree
+from batlz.resolve.needs import Miss, Needs
 from batlz.resolve.resolver import Resolver
-from batlz.resolve.text import Ranges
-from batlz.resolve.walks import parts_of
 
-# Takes ranges of the file that are about to be fetched.
-Announce = Callable[[Ranges], None]
+Ranges = list[tuple[int, int]]
 
-_RECENT: Final = (
-    32 << 20
-)  # A Scanner keeps at least this much text, and a remote file this much of its pages.
+_RECENT: Final = 32 << 20  # A scan keeps about this much text, and a remote file this much of its pages.
+_MOST_AHEAD: Final = 4 << 20  # The text that is prefetched past short reads that follow one another.
+_STEP: Final = 4 << 10  # They may skip or repeat this much, as lines and the members of a tar do.
+
+
+class Pages(Protocol):
+    def holds(self, miss: Miss) -> bool:
+        """Tell whether a page can be had without a request."""
+
+    def fetch(self, misses: list[Miss], in_order: bool) -> None:
+        """Fetch pages in one round. `in_order` says that they belong to a walk through the file."""
+
+
+class _ShortRead(threading.local):
+    """A thread's latest one. The reads from `first` up to it followed one another."""
+
+    first = start = end = -_STEP - 1
+    prefetched = True
 
 
 class Prefetcher:
-    """Threads may share one. A race spoils only a guess, and a page that was not announced still comes."""
+    """Threads may share one. A race spoils only a guess, and a page that was not prefetched still comes.
 
-    def __init__(self, resolver: Resolver, dictionaries: Tree, announce: Announce) -> None:
+    It reports no damage, which is for the read that depends on it to find.
+    """
+
+    def __init__(self, resolver: Resolver, dictionaries: Tree, pages: Pages) -> None:
         self._resolver = resolver
         self._dictionaries = dictionaries
-        self._announce = announce
+        self._pages = pages
+        self._short = _ShortRead()
         self._walked = 0, 0  # What the latest calls covered, if each went on from the one before.
-        self._walked_pages = 0  # The bytes announced since that began.
+        self._walked_pages = 0  # The bytes fetched since that began.
+
+    def note_read(self, start: int, end: int) -> None:
+        """Learn of a short read. It is prefetched only if it misses, so that a warm one stays quick."""
+        short = self._short
+        if start < short.start or abs(start - short.end) > _STEP:
+            short.first = start
+        short.start, short.end, short.prefetched = start, end, False
+
+    def on_miss(self, tree: Tree, node: IndexPage, index: int) -> None:
+        """Fetch a page that is about to be decoded, and with it all that this thread's short read needs."""
+        miss, short = (tree, node, index), self._short
+        if self._pages.holds(miss):
+            return
+        resolver = self._resolver
+        if not short.prefetched and tree in (resolver.phrases, resolver.explicit, self._dictionaries):
+            end = min(resolver.length, short.end + min(short.start - short.first, _MOST_AHEAD))
+            self._fetch([(short.start, end)], short.start, end, False)
+        self._pages.fetch([miss], False)
 
     def prefetch(self, ranges: Ranges) -> None:
-        """Announce the pages that ranges of parsed bytes need: one hop of all of them at a time."""
-        resolver = self._resolver
+        """Fetch the pages of ranges of parsed bytes. One that goes on from the last is a part of a scan."""
         ranges = joined(ranges)
         low, high = self._at_hand(*ranges[0]) if len(ranges) == 1 else (0, 0)
-        explicit: Ranges = []
-        for _ in range(resolver.c + 1):
-            if not ranges:
-                break
-            self._announce_pages([resolver.phrases], ranges)
-            sources = parts_of(resolver, ranges, explicit)
-            ranges = joined([(start, end) for start, end in sources if start < low or end > high])
-            explicit = joined(explicit)
-        if explicit:
-            self._announce_pages([resolver.explicit, self._dictionaries], explicit)
+        self._fetch(ranges, low, high, len(ranges) == 1 and low < ranges[0][0])
+
+    def _fetch(self, ranges: Ranges, low: int, high: int, in_order: bool) -> None:
+        """Each round but the last is for way-finding pages, of which all are usually at hand."""
+        self._short.prefetched = True
+        needs = Needs(self._resolver, self._dictionaries, low, high, self._pages.holds)
+        for start, end in ranges:
+            needs.add(start, end)
+        with suppress(CorruptFileError):
+            while misses := needs.advance():
+                self._pages.fetch(misses, in_order)
+        self._walked_pages += needs.wanted_size
+        self._pages.fetch(list(needs.wanted.values()), in_order)
+
+    def phrases(self, start: int, end: int) -> None:
+        """Fetch only the phrases of a range of parsed bytes, for a walk through them."""
+        self._short.prefetched = True
+        tree = self._resolver.phrases
+        misses: list[Miss] = []
+        with suppress(CorruptFileError):
+            while start < end:
+                node = tree.parent(start)
+                indexes = range(find(node, start), find(node, min(end, node.end) - 1) + 1)
+                misses += [(tree, node, index) for index in indexes if node.children[index] is None]
+                start = node.end
+        self._pages.fetch(misses, True)
 
     def _at_hand(self, start: int, end: int) -> tuple[int, int]:
         """Return a range in which sources need not be followed: this one, and what led up to it."""
@@ -54,26 +106,6 @@ class Prefetcher:
             low = max(low, start - _RECENT)
         self._walked = low, end
         return low, end
-
-    def _announce_pages(self, trees: list[Tree], ranges: Ranges) -> None:
-        """Announce the pages that meet sorted ranges and are not in the cache, a level at a time."""
-        level = [(tree, tree.root(), start, end) for tree in trees for start, end in ranges]
-        while level:
-            wanted = [
-                (tree, node, index, max(start, node.starts[index]), min(end, node.starts[index + 1]))
-                for tree, node, start, end in level
-                for index in range(find(node, start), find(node, end - 1) + 1)
-            ]
-            refs = [node.ref(index) for _, node, index, _, _ in wanted if node.children[index] is None]
-            if refs:
-                pages = sorted({(ref.offset, ref.offset + ref.size) for ref in refs})
-                self._walked_pages += sum(end - start for start, end in pages)
-                self._announce(pages)
-            level = [
-                (tree, cast(IndexPage, tree.child(node, index)), start, end)
-                for tree, node, index, start, end in wanted
-                if node.height > 1
-            ]
 
 
 def joined(ranges: Ranges, gap: int = 0) -> Ranges:

@@ -41,6 +41,7 @@ class Text:
         self.layout = layout
         self.case = case
         self.prefetch = prefetch
+        self.note_read: Callable[[int, int], None] | None = None  # Tells a remote file of each short read.
         self.length: i64 = resolver.length if layout is None else layout.tree.span
         self.closed = False
 
@@ -78,6 +79,9 @@ class Text:
     def read_resolved(self, start: i64, end: i64) -> bytes:
         """Return parsed bytes as the phrases give them, which is without the case that is stored apart."""
         if end - start < LONG_READ:
+            note_read = self.note_read
+            if note_read is not None:
+                note_read(start, end)
             return self.resolver.read(start, end)
         output = _zeros(end - start)
         self.fill_parsed(output, start, start, start, end, 0)

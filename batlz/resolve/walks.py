@@ -57,24 +57,3 @@ def stretches(resolver: Resolver, position: i64, end: i64) -> vec[i64]:
         found = append(append(found, hops), size)
         position += size
     return found
-
-
-def parts_of(
-    resolver: Resolver, ranges: list[tuple[int, int]], explicit: list[tuple[int, int]]
-) -> list[tuple[int, int]]:
-    """Return the sources of the copies in some ranges, and add the explicit bytes in them to `explicit`."""
-    sources: list[tuple[int, int]] = []
-    for first, last in ranges:
-        position: i64 = first
-        end: i64 = last
-        while position < end:
-            start, run_start, stop, link, before = phrase_at(resolver.phrases.page(position), position)
-            stop = min(end, run_start if position < run_start else stop)
-            if position >= run_start:
-                explicit.append((before + position - run_start, before + stop - run_start))
-            else:
-                source = source_of(start, link, stop - 1 if link < 0 else position)
-                overlaps = source + stop - position > start
-                sources.append((start - link, start) if overlaps else (source, source + stop - position))
-            position = stop
-    return sources

@@ -17,7 +17,7 @@ class Storage(ABC):
         """Return `size` bytes, or fewer if the file ends first. Any number of threads may call this."""
 
     def announce(self, ranges: list[tuple[int, int]]) -> None:  # noqa: B027 (only remote files need it)
-        """Learn that these sorted ranges, each a start and an end, are about to be fetched."""
+        """Learn that these ranges, each a start and an end, are about to be fetched."""
 
     def check_unchanged(self) -> None:  # noqa: B027
         """Raise BatlzError if the file is known to have other content than when it was opened."""

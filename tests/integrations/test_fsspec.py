@@ -110,7 +110,8 @@ def test_the_compression_refuses_to_append_and_to_read_other_files():
 
 
 @pytest.mark.parametrize("ranges", [True, False])
-def test_the_compression_and_the_file_system_over_http(ranges):
+def test_the_compression_and_the_file_system_over_http(ranges, monkeypatch):
+    monkeypatch.setenv("BATLZ_TRIP_BYTES", "32K")  # Or a file of this size would come whole.
     data = random.Random(1).randbytes(2_000_000)
     with batlz.open("a.batlz", "w") as writer:
         writer.add("big", data)
@@ -133,7 +134,8 @@ def test_the_compression_keeps_the_options_of_one_open():
             assert file.read() == TEXT
 
 
-def test_the_compression_reads_little_of_a_buffered_file():
+def test_the_compression_reads_little_of_a_buffered_file(monkeypatch):
+    monkeypatch.setenv("BATLZ_TRIP_BYTES", "32K")  # Or a file of this size would come whole.
     data = random.Random(1).randbytes(2_000_000)
     blob, sizes = batlz.compress(data), []
 

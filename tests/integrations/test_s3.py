@@ -6,6 +6,7 @@ import logging
 import os
 import pickle
 import random
+import threading
 from contextlib import suppress
 
 import fsspec
@@ -123,6 +124,58 @@ def test_reading(fs, path, chain):
     with batlz.open(f"{chain}s3://{path}") as reader:
         check_reads(reader, TEXT)
         assert pickle.loads(pickle.dumps(reader))[:9] == TEXT[:9]
+
+
+@pytest.mark.parametrize("size", [1_000_000, 4_000_000])
+def test_it_takes_the_requests_that_http_takes(fs, path, size, monkeypatch):
+    text = random.Random(1).randbytes(size)
+    blob = batlz.compress(text)
+    fs.pipe(path, blob)
+    ranges, call = [], type(fs)._call_s3
+
+    def counted(self, method, *args, **options):
+        ranges.append(options.get("Range"))
+        return call(self, method, *args, **options)
+
+    monkeypatch.setattr(type(fs), "_call_s3", counted)
+    with Server() as server:
+        for url in (f"s3://{path}", server.put(blob)):
+            with batlz.open(url) as reader:
+                assert reader.read(900_000, 4096) == text[900_000:904_096]
+                assert reader.read_many([5, 500_000], 9) == [text[5:14], text[500_000:500_009]]
+    assert sorted(ranges) == sorted(headers["Range"] for _, headers in server.seen)
+    assert len(ranges) == (2 if size < 2_000_000 else 5)
+
+
+def test_32_requests_are_in_flight_together_on_shared_connections(fs):
+    text = random.Random(1).randbytes(3_400_000)
+    offsets = range(50_000, 3_250_000, 100_000)
+    with Server() as server:
+        server.put(batlz.compress(text), "bucket/a")
+        options = {"anon": True, "endpoint_url": server.url}
+        readers = [batlz.open("s3://bucket/a", storage_options=options, trip_bytes=0) for _ in range(3)]
+        server.before_reply = threading.Barrier(32, timeout=30).wait
+        for reader in readers:
+            assert reader.read_many(offsets, 9) == [text[offset : offset + 9] for offset in offsets]
+        assert server.connections == 32
+
+
+@pytest.mark.parametrize("size", [600_000, 700_000])
+def test_an_object_that_is_replaced_while_open(fs, path, size):
+    fs.pipe(path, batlz.compress(TEXT))
+    with batlz.open(f"s3://{path}", trip_bytes=0) as reader:
+        fs.pipe(path, batlz.compress(random.Random(2).randbytes(size)))
+        with pytest.raises(batlz.BatlzError, match="the file changed while it was open"):
+            reader.read(300_000, 1)
+
+
+def test_an_empty_object_and_a_folder(fs, path):
+    fs.pipe(path, b"")
+    with pytest.raises(batlz.UnsupportedFormatError, match="it is empty"):
+        batlz.open(f"s3://{path}")
+    fs.pipe(f"{path}s/a", b"a")
+    with pytest.raises(IsADirectoryError):
+        batlz.open(f"s3://{path}s")
 
 
 def test_a_presigned_url(fs, path):

@@ -17,6 +17,12 @@ def other():
 
 
 @pytest.fixture(autouse=True)
+def cheap_trips(monkeypatch):
+    """So that files of some hundred kilobytes are fetched as large ones are."""
+    monkeypatch.setenv("BATLZ_TRIP_BYTES", "32K")
+
+
+@pytest.fixture(autouse=True)
 def pauses(monkeypatch):
     """The pauses between retries, which pass at once, on a clock of their own."""
     pauses = []

@@ -1,4 +1,4 @@
-"""A file that is too large to arrive whole when it is opened."""
+"""A file that is too large to arrive whole when it is opened, at the price of a trip that conftest sets."""
 
 import random
 

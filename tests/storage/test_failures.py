@@ -64,7 +64,7 @@ def test_no_error_shows_a_secret(server, chain, trouble):
         "loop": [(302, {"Location": url})],
         "garbage": [(200, {"Bad\0Header": "x"})],
         "not batlz": [],
-    }.get(trouble, [trouble]) * 60
+    }.get(trouble, [trouble]) * 120
     url = url.replace(server.host, "127.0.0.1:x") if trouble == "bad port" else url
     with pytest.raises((OSError, batlz.BatlzError) if trouble == "not batlz" else OSError) as caught:
         check(chain + url)

@@ -17,7 +17,7 @@ import pytest
 from support import check_reads, command, edited, history_text, needs_fork, refusal, store
 
 import batlz
-from batlz.storage.remote import blocks
+from batlz.storage.remote import blocks, costs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 
@@ -49,16 +49,6 @@ def check_scattered(reader, text, count=10, seed=1):
         assert reader.read(offset, 100) == text[offset : offset + 100]
 
 
-@pytest.mark.parametrize(("size", "requests"), [(0, 1), (10_000, 1), (20_000, 2), (250_000, 2)])
-def test_a_small_file_takes_one_or_two_requests(server, size, requests):
-    text = random.Random(1).randbytes(size)
-    blob = batlz.compress(text)
-    with batlz.open(server.put(blob)) as reader:
-        check_reads(reader, text)
-        reader.verify()
-    assert (len(server.requests), server.sent) == (requests, len(blob))
-
-
 def test_a_few_reads_fetch_a_small_part(server, large):
     text, blob = large
     with batlz.open(server.put(blob)) as reader:
@@ -69,7 +59,7 @@ def test_a_few_reads_fetch_a_small_part(server, large):
         check_scattered(reader, text, 5)
     assert requests == len(server.requests) < 20
     assert server.sent < len(blob) / 20
-    assert server.connections == 1
+    assert server.connections == 2
 
 
 def test_read_many_merges_neighbouring_pages(server, large):
@@ -120,7 +110,7 @@ def test_a_walk_takes_few_requests_and_each_byte_about_once(server, large, walk)
 
 def test_requests_and_the_cache_are_bounded(server, large, monkeypatch):
     monkeypatch.setattr(blocks, "CACHE_SIZE", 512 << 10)
-    monkeypatch.setattr(blocks, "LARGEST_REQUEST", 64 << 10)
+    monkeypatch.setattr(costs, "LARGEST_REQUEST", 64 << 10)
     text, blob = large
     with batlz.open(server.put(blob), cache_size=0) as reader:
         assert reader.read(0, 1_500_000) == text[:1_500_000]
@@ -148,8 +138,8 @@ def test_a_server_that_ignores_ranges_sends_the_file_once(server, large, from_th
             assert tracemalloc.get_traced_memory()[1] < len(blob) / 2
             tracemalloc.stop()
             check_reads(reader, text)
-            # Later on, the reply that shows it is dropped unread.
-            assert len(server.requests) == (1 if from_the_start else 4)
+            # The reply for the tail, or later on the one that shows it, is dropped unread.
+            assert len(server.requests) <= (2 if from_the_start else 4)
             assert pickle.loads(pickle.dumps(reader))[:9] == text[:9]
     finally:
         tracemalloc.stop()
@@ -236,11 +226,26 @@ def test_damage_is_not_taken_for_a_change(server, twins):
         assert reader[:9] == text[:9]
 
 
-def test_a_file_that_changes_while_it_is_being_opened(server, twins):
+@pytest.mark.parametrize("trip_bytes", [0, "2M"])
+def test_a_file_that_changes_while_it_is_being_opened(server, twins, trip_bytes):
     _, old, new = twins
-    server.before_reply = lambda: server.requests and server.put(new)
+    server.suffixes = False  # So that the tail comes after the header.
+    server.before_reply = lambda: len(server.seen) > 2 and server.put(new + new)
     with pytest.raises(batlz.BatlzError, match="the file changed"):
-        batlz.open(server.put(old))
+        batlz.open(server.put(old), trip_bytes=trip_bytes)
+
+
+def test_a_small_file_that_changes_between_the_parts_of_its_reply(server, twins):
+    _, old, new = twins
+    server.most = 100_000
+    server.before_reply = lambda: len(server.seen) > 4 and server.put(new)
+    with pytest.raises(batlz.BatlzError, match="the file changed"):
+        batlz.open(server.put(old), trip_bytes="2M")
+
+
+def test_a_newer_format_is_refused_on_opening(server, twins):
+    with pytest.raises(batlz.UnsupportedFormatError, match="format version 2"):
+        batlz.open(server.put(twins[1][:8] + b"\2" + twins[1][9:]))
 
 
 def test_a_new_etag_on_the_same_content_is_no_change(server, twins):
@@ -299,7 +304,7 @@ def test_a_forked_child_that_closes_and_exits_leaves_the_parents_connection(serv
     arguments = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", script, server.put(blob)]
     done = subprocess.run(arguments, capture_output=True, timeout=50)
     assert (done.stdout, done.stderr) == (text[300_000:300_009], b"")
-    assert server.connections == 2
+    assert server.connections == 3  # The parent opened the file with two.
 
 
 def test_closed_and_dropped_readers_give_their_connections_back(server, twins):

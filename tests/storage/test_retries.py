@@ -9,8 +9,13 @@ from server import Server
 import batlz
 
 
+def first_requests(server):
+    """Leave out the one for the tail, which goes with the first of them and is not made again."""
+    return [headers for _, headers in server.seen if not headers["Range"].startswith("bytes=-")]
+
+
 @pytest.mark.parametrize("failure", [*[(status, {}) for status in (408, 429, 500, 502, 503)], "drop", "cut"])
-@pytest.mark.parametrize("sound", [0, 1, 2], ids=["head", "tail", "read"])
+@pytest.mark.parametrize("sound", [0, 1, 2], ids=["both ends", "one end", "read"])
 def test_a_passing_failure_is_retried(server, failure, sound):
     server.script = [None] * sound + [failure] * 4
     check(server.put(BLOB))
@@ -19,16 +24,16 @@ def test_a_passing_failure_is_retried(server, failure, sound):
 
 @pytest.mark.parametrize("chain", ["", "filecache::", "blockcache::"])
 def test_a_download_that_breaks_off_starts_again(server, chain):
-    server.ranges, server.script = False, ["cut", (503, {}), "cut"]
+    server.ranges, server.script = False, ["cut", "cut", (503, {}), "cut"]
     check(chain + server.put(BLOB))
-    assert len(server.seen) == 4
+    assert len(server.seen) == 5
 
 
 def test_retries_are_bounded_and_each_pause_is_longer(server, pauses):
     server.status = 503
     with pytest.raises(OSError, match=r"503 Service Unavailable \(tried 6 times\)"):
         check(server.put(BLOB))
-    assert len(server.seen) == 6
+    assert len(first_requests(server)) == 6
     for pause, most in zip(pauses, [0.2, 0.4, 0.8, 1.6, 3.2], strict=True):
         assert most / 2 <= pause <= most
 
@@ -41,7 +46,7 @@ def test_how_often_a_status_is_tried(server, status, options, count):
     server.status = status
     with pytest.raises(OSError, match=str(status)):
         check(server.put(BLOB), **options)
-    assert len(server.seen) == count
+    assert len(first_requests(server)) == count
 
 
 @pytest.mark.parametrize(
@@ -106,5 +111,6 @@ def test_each_copy_is_checked_once(server):
 def test_copies_that_differ_give_an_error(server, size):
     blobs = [batlz.compress(random.Random(seed).randbytes(size)) for seed in (1, 2)]
     server.before_reply = lambda: server.put(blobs[len(server.seen) % 2])
-    with pytest.raises(batlz.BatlzError), batlz.open(server.put(blobs[0])) as reader:
-        reader[:]
+    with pytest.raises(batlz.BatlzError), batlz.open(server.put(blobs[0]), trip_bytes=0) as reader:
+        for offset in range(size - 25_000, 0, -25_000):
+            reader.read(offset, 9)

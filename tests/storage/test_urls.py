@@ -137,9 +137,12 @@ def test_a_redirect_that_leads_nowhere(server, location, message):
 
 @pytest.mark.parametrize("status", [400, 405, 501])
 def test_a_server_that_refuses_the_range_header(server, status):
-    server.script = [(status, {})]
+    server.ranges = status
     check(server.put(BLOB))
-    assert [headers["Range"] for _, headers in server.seen] == ["bytes=0-16383", None]
+    assert [headers["Range"] for _, headers in server.seen if headers["Range"] != "bytes=-32768"] == [
+        "bytes=0-11",
+        None,
+    ]
 
 
 @pytest.mark.parametrize("given", ["url", "headers", "client_kwargs", "get_client"])
@@ -188,7 +191,7 @@ def test_each_redirect_has_its_own_proxy(server, other, secure, monkeypatch):
     far, trust = secure
     server.redirects = {"/go": far.put(BLOB)}
     monkeypatch.setenv("https_proxy", other.url)
-    check(f"{server.url}/go", **trust)
+    check(f"{server.url}/go", **trust, headers={"Connection": "close"})  # Or the pool would keep the tunnel.
     assert (server.targets, other.targets) == ({"/go"}, {far.host})
     other.status = 407
     with pytest.raises(PermissionError, match="the proxy answered 407"):

@@ -11,11 +11,11 @@ import os
 from contextlib import suppress
 from typing import Any
 
-from batlz.resolve.text import Ranges
+from batlz.resolve.prefetch import Ranges
 from batlz.storage.local import FileObject, OwnFile
 from batlz.storage.remote.blocks import open_origin
 from batlz.storage.remote.failures import as_os_errors
-from batlz.storage.remote.origin import OpenFileOrigin
+from batlz.storage.remote.file_systems import OpenFileOrigin
 from batlz.storage.source import Storage
 
 
@@ -31,7 +31,7 @@ def open_cached(file_system: Any, path: str, url: str) -> Storage:
     if isinstance(file, io.BufferedReader):
         return OwnFile(file, None)
     if has_block_cache(file):
-        return open_origin(_OwnBlockCacheOrigin(file, file_system, path, url))
+        return open_origin(_OwnBlockCacheOrigin(file, file_system, path, url), 0)
     return FileObject(file)
 
 
@@ -40,7 +40,10 @@ def has_block_cache(file: Any) -> bool:
 
 
 class BlockCacheOrigin(OpenFileOrigin):
-    """A file that `blockcache::` has opened, and holds a part of."""
+    """A file that `blockcache::` has opened, and holds a part of.
+
+    Trips are given no weight for it, since that cache fetches large blocks as it is.
+    """
 
     def _request(self, ranges: Ranges) -> list[Any]:
         with self.lock:

@@ -44,7 +44,7 @@ class ChainedHttp(AbstractFileSystem):  # type: ignore[misc]
         return True
 
     def info(self, path: str, **options: Any) -> dict[str, Any]:
-        with closing(open_origin(self._origin(path))) as storage:
+        with closing(open_origin(self._origin(path), 0)) as storage:
             return {"name": path, "size": storage.size, "type": "file"}
 
     def ukey(self, path: str) -> str:
@@ -62,7 +62,7 @@ class ChainedHttp(AbstractFileSystem):  # type: ignore[misc]
                 os.unlink(temporary)
 
     def _open(self, path: str, mode: str = "rb", block_size: int | None = None, **options: Any) -> _File:
-        storage = open_origin(self._origin(path))
+        storage = open_origin(self._origin(path), 0)
         return _File(self, path, storage, block_size or self._http.block_size, options.get("cache_type"))
 
     def _origin(self, url: str) -> HttpOrigin:

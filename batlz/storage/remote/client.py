@@ -12,14 +12,16 @@ import ssl
 import weakref
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 import aiohttp
+from fsspec.implementations.http import get_client
 from multidict import CIMultiDict
 from yarl import URL
 
 from batlz.storage.remote.addresses import Address, parse_address
-from batlz.storage.remote.proxies import Proxies, is_socks, socks_connector
+from batlz.storage.remote.pool import shared_connector
+from batlz.storage.remote.proxies import Proxies, is_socks
 from batlz.storage.remote.retries import Transient, retry_after
 
 # aiohttp's default limits the whole of a request, which would end a long download that is going well.
@@ -37,15 +39,23 @@ _ERROR_NUMBERS: Final = {
 }
 
 
+class _Session(NamedTuple):
+    client: aiohttp.ClientSession
+    credentials: CIMultiDict[str]  # Taken from its headers, since they are not for every server.
+    close: Callable[[], object]
+
+
+_Sessions = dict[tuple[int, URL | None], _Session]  # By process, and by SOCKS proxy.
+_CALLERS_SESSIONS: Final[weakref.WeakKeyDictionary[Any, _Sessions]] = weakref.WeakKeyDictionary()
+
+
 class Client:
-    """It has sessions of its own, since a forked child would close fsspec's under its parent."""
+    """Its sessions, which hold its headers and cookies, are its own. Their connections are the pool's."""
 
     def __init__(self, url: str) -> None:
         self._address = parse_address(url)
         self._proxies = Proxies()
-        # By process, and by SOCKS proxy. Each session comes with the credentials that it was made with.
-        self._sessions: dict[tuple[int, URL | None], tuple[aiohttp.ClientSession, CIMultiDict[str]]] = {}
-        self._closers: list[Callable[[], object]] = []
+        self._sessions: _Sessions = {}
         self._answered = False
 
     @asynccontextmanager
@@ -70,8 +80,8 @@ class Client:
             raise (Transient(failure) if self._may_pass(error) else failure) from None
 
     def close(self) -> None:
-        for closer in self._closers:
-            closer()
+        for session in list(self._sessions.values()):
+            session.close()
 
     def _may_pass(self, error: aiohttp.ClientError) -> bool:
         if isinstance(error, aiohttp.ClientConnectorCertificateError | aiohttp.ServerFingerprintMismatch):
@@ -114,7 +124,7 @@ class Client:
                 socks = proxy
             elif proxy:
                 options["proxy"] = proxy
-        session, credentials = await self._session(file_system, socks)
+        session, credentials, _ = await self._session(file_system, socks)
         headers = CIMultiDict(credentials)
         headers.update(options["headers"])
         user = address
@@ -129,20 +139,26 @@ class Client:
             headers.setdefault("Authorization", user.authorization)
         return await session.get(address.url, **{**options, "headers": headers})
 
-    async def _session(
-        self, file_system: Any, socks: URL | None
-    ) -> tuple[aiohttp.ClientSession, CIMultiDict[str]]:
-        key = os.getpid(), socks
-        if key not in self._sessions:
-            settings = dict(file_system.client_kwargs)
-            if socks:
-                settings["connector"] = socks_connector(socks)
-            session = await file_system.get_client(loop=file_system.loop, **settings)
-            self._closers.append(weakref.finalize(self, _close_soon, file_system.loop, session))
-            defaults = getattr(session, "headers", {})
-            credentials = CIMultiDict({name: defaults.pop(name) for name in _CREDENTIALS if name in defaults})
-            self._sessions.setdefault(key, (session, credentials))
-        return self._sessions[key]
+    async def _session(self, file_system: Any, socks: URL | None) -> _Session:
+        """A caller who brings a client or a connector replaces the pool. Readers then share that."""
+        owner: object = self
+        sessions, key, settings = self._sessions, (os.getpid(), socks), dict(file_system.client_kwargs)
+        if socks or (file_system.get_client is get_client and "connector" not in settings):
+            settings.update(connector=shared_connector(socks), connector_owner=False)
+        else:
+            owner, sessions = file_system, _CALLERS_SESSIONS.setdefault(file_system, {})
+        if key not in sessions:
+            session = await _new_session(owner, file_system, settings)
+            if sessions.setdefault(key, session) is not session:
+                session.close()
+        return sessions[key]
+
+
+async def _new_session(owner: object, file_system: Any, settings: dict[str, Any]) -> _Session:
+    session = await file_system.get_client(loop=file_system.loop, **settings)
+    defaults = getattr(session, "headers", {})
+    credentials = CIMultiDict({name: defaults.pop(name) for name in _CREDENTIALS if name in defaults})
+    return _Session(session, credentials, weakref.finalize(owner, _close_soon, file_system.loop, session))
 
 
 def refusal(reply: aiohttp.ClientResponse | aiohttp.ClientResponseError, who: str = "server") -> Exception:

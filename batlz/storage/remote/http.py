@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import errno
-import re
+import os
 import tempfile
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, ExitStack
@@ -19,17 +19,16 @@ import aiohttp
 from fsspec.asyn import sync
 
 from batlz.format.container import MAGIC
-from batlz.resolve.text import Ranges
+from batlz.format.tree import HEADER_SIZE
+from batlz.resolve.prefetch import Ranges
 from batlz.settings import integer
 from batlz.storage.local import OwnFile
 from batlz.storage.remote.client import Client, cut_short, refusal
 from batlz.storage.remote.failures import RangesIgnored, as_os_errors
-from batlz.storage.remote.origin import Opening, Origin, Reply
+from batlz.storage.remote.origin import MIXED, Opening, Origin, Reply, content_range
 from batlz.storage.remote.retries import RETRIES, Retrier
 from batlz.storage.source import Storage
 
-_AT_ONCE: Final = 8
-_CONTENT_RANGE: Final = re.compile(r"bytes[ =]*(\d{1,20})-(\d{1,20})/(\d{1,20})", re.ASCII | re.IGNORECASE)
 _UNSATISFIABLE: Final = 416
 _NO_RANGES: Final = (400, 405, 406, _UNSATISFIABLE, 501)  # How servers refuse a Range header.
 
@@ -42,12 +41,14 @@ class HttpOrigin(Origin):
     def __init__(self, file_system: Any, path: str, url: str, signature: bytes = MAGIC) -> None:
         super().__init__(file_system, path, url)
         self._signature = signature
+        self._may_ask_for_tail = True
+        self._running: set[tuple[int, asyncio.Task[Any]]] = set()  # Each with its process.
         with as_os_errors(url):
             self._client = Client(path)
             self._retrier = Retrier(integer("retries", file_system.kwargs.get("retries", RETRIES), 0))
 
-    def begin(self, head_size: int) -> Opening | Storage:
-        opening = self._run(partial(self._retrier.run, partial(self._begin, head_size)))
+    def begin(self, tail_size: int) -> Opening | Storage:
+        opening = self._run(partial(self._retrier.run, partial(self._begin, tail_size)))
         return self.download() if opening is None else opening
 
     def read(self, ranges: Ranges, size: int) -> list[Reply]:
@@ -65,25 +66,68 @@ class HttpOrigin(Origin):
 
     def close(self) -> None:
         self._retrier.stop()
+        for process, task in list(self._running):
+            if process == os.getpid():
+                task.get_loop().call_soon_threadsafe(task.cancel)
         self._client.close()
 
     def _run(self, work: Callable[[], Awaitable[T]]) -> T:
         with as_os_errors(self._url):
-            return cast(T, sync(self._file_system.loop, work))
+            return cast(T, sync(self._file_system.loop, self._until_closed, work))
 
-    async def _begin(self, head_size: int) -> Opening | Storage | None:
-        """The reply for the first bytes tells the size too, so no HEAD request is needed."""
-        async with self._get((0, head_size)) as response:
+    async def _until_closed(self, work: Callable[[], Awaitable[T]]) -> T:
+        """The connections outlast this file, so closing it has to break off its requests itself."""
+        entry = os.getpid(), cast("asyncio.Task[Any]", asyncio.current_task())
+        self._running.add(entry)
+        try:
+            return await work()
+        except asyncio.CancelledError:
+            raise ValueError("I/O operation on a closed batlz file") from None
+        finally:
+            self._running.discard(entry)
+
+    async def _begin(self, tail_size: int) -> Opening | Storage | None:
+        """A reply for a range tells the size too, so no HEAD request is needed."""
+        # Some servers fail on a range that counts from the end, so a retry does without.
+        asks_for_tail, self._may_ask_for_tail = self._may_ask_for_tail, False
+        if not asks_for_tail:
+            return await self._head()
+        # The reply for the head decides first: it may be the whole file, or the truer failure.
+        asking = asyncio.ensure_future(self._tail(tail_size))
+        try:
+            head = await self._head()
+            tail = await asking if isinstance(head, Opening) else None
+        finally:
+            if not asking.cancel() and not asking.cancelled():
+                asking.exception()  # Or asyncio would log it.
+        if isinstance(head, Opening) and tail:
+            if tail.size != head.size:
+                raise self.changed()
+            return head._replace(tail=tail.tail)
+        return head
+
+    async def _head(self) -> Opening | Storage | None:
+        async with self._get(f"0-{HEADER_SIZE - 1}") as response:
             if response.status in _NO_RANGES:
                 return None
             if place := _place(response):
-                return Opening(place[2], await _part(response, place, 0, head_size))
+                header = (await _part(response, place, 0, HEADER_SIZE)).data
+                return Opening(place[2], header if len(header) == HEADER_SIZE else None)
             if response.status == 200 and "Content-Range" not in response.headers:
                 with ExitStack() as cleanup:
                     file = cleanup.enter_context(tempfile.TemporaryFile())
                     await self._copy(response, file)
                     cleanup.pop_all()
                 return OwnFile(file, None)
+        return None
+
+    async def _tail(self, tail_size: int) -> Opening | None:
+        """Ask for the last bytes, which are all of a small file. Any other reply is dropped unread."""
+        async with self._get(f"-{tail_size}") as response:
+            if response.status not in _NO_RANGES and (place := _place(response)):
+                start, end, size = place
+                if (start, end) == (max(0, size - tail_size), size):
+                    return Opening(size, None, await _part(response, place, start, end))
         return None
 
     async def _read_all(self, ranges: Ranges, size: int) -> list[Reply]:
@@ -94,7 +138,7 @@ class HttpOrigin(Origin):
             for index, (start, end) in waiting:
                 replies[index] = await self._read(start, end, size)
 
-        tasks = [asyncio.ensure_future(work()) for _ in ranges[:_AT_ONCE]]
+        tasks = [asyncio.ensure_future(work()) for _ in ranges[: self.at_once]]
         try:
             await asyncio.gather(*tasks)
         finally:
@@ -109,10 +153,10 @@ class HttpOrigin(Origin):
             parts.append(await self._retrier.run(partial(self._read_part, start, end, size)))
             start += len(parts[-1].data)
         stamps = {part.stamp for part in parts}
-        return Reply(b"".join(part.data for part in parts), stamps.pop() if len(stamps) == 1 else None)
+        return Reply(b"".join(part.data for part in parts), stamps.pop() if len(stamps) == 1 else MIXED)
 
     async def _read_part(self, start: int, end: int, size: int) -> Reply:
-        async with self._get((start, end)) as response:
+        async with self._get(f"{start}-{end - 1}") as response:
             if response.status == _UNSATISFIABLE:
                 raise self.changed()
             place = _place(response)
@@ -137,10 +181,10 @@ class HttpOrigin(Origin):
             file.write(chunk)
         file.flush()
 
-    def _get(self, part: tuple[int, int] | None) -> AbstractAsyncContextManager[aiohttp.ClientResponse]:
+    def _get(self, part: str | None) -> AbstractAsyncContextManager[aiohttp.ClientResponse]:
         headers = {"Accept-Encoding": "identity"}
         if part:
-            headers["Range"] = f"bytes={part[0]}-{part[1] - 1}"
+            headers["Range"] = f"bytes={part}"
         return self._client.get(self._file_system, headers)
 
 
@@ -148,10 +192,9 @@ def _place(response: aiohttp.ClientResponse) -> tuple[int, int, int] | None:
     """Return the start and end of a reply that is a range of the file as it is, and the file's size."""
     if response.status not in (200, 206):
         raise refusal(response)
-    match = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", "").strip())
-    if match is None or response.headers.get("Content-Encoding", "") not in ("", "identity"):
+    if response.headers.get("Content-Encoding", "") not in ("", "identity"):
         return None
-    return int(match[1]), int(match[2]) + 1, int(match[3])
+    return content_range(response.headers.get("Content-Range", ""))
 
 
 async def _part(response: aiohttp.ClientResponse, place: tuple[int, int, int], start: int, end: int) -> Reply:

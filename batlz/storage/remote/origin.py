@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-import errno
 import os
+import re
 import threading
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple
+from contextlib import AbstractContextManager
+from typing import Any, Final, NamedTuple
 
-from batlz.resolve.text import Ranges
-from batlz.storage.local import spool
-from batlz.storage.remote.failures import FileChangedError, RangesIgnored, as_os_errors
+from batlz.resolve.prefetch import Ranges
+from batlz.storage.remote.failures import FileChangedError
 from batlz.storage.source import Storage
 from batlz.support.locations import shown
+
+AT_ONCE: Final = 32  # Requests to one server. That brings the pages of most batches in one round trip.
+MIXED: Final = object()  # The stamp of a reply that came in parts, whose stamps differed.
+
+_CONTENT_RANGE: Final = re.compile(r"bytes[ =]*(\d{1,20})-(\d{1,20})/(\d{1,20})", re.ASCII | re.IGNORECASE)
 
 
 class Reply(NamedTuple):
@@ -23,12 +27,17 @@ class Reply(NamedTuple):
 
 
 class Opening(NamedTuple):
+    """What the first round trip told of a file."""
+
     size: int
-    head: Reply
+    header: bytes | None = None
+    tail: Reply | None = None
 
 
 class Origin(ABC):
     """Any number of threads may use one, and so may a forked child, which gets its own connections."""
+
+    at_once = AT_ONCE
 
     def __init__(self, file_system: Any, path: str, url: str) -> None:
         self._url = url
@@ -38,8 +47,8 @@ class Origin(ABC):
         self._first = file_system
 
     @abstractmethod
-    def begin(self, head_size: int) -> Opening | Storage:
-        """Return the file's size and perhaps its first bytes, or a copy of it all if it has no ranges."""
+    def begin(self, tail_size: int) -> Opening | Storage:
+        """Return the file's size, with its ends if they cost no more trips, or else a copy of it all."""
 
     @abstractmethod
     def read(self, ranges: Ranges, size: int) -> list[Reply]:
@@ -74,71 +83,7 @@ class Origin(ABC):
         return self._by_process[process]
 
 
-class FileSystemOrigin(Origin):
-    """Any fsspec file system. It gives bytes only, so its replies have no stamp."""
-
-    def begin(self, head_size: int) -> Opening | Storage:
-        with as_os_errors(self._url):
-            size = self._size()
-        return self.download() if size is None else Opening(size, Reply(b"", None))
-
-    def read(self, ranges: Ranges, size: int) -> list[Reply]:
-        with as_os_errors(self._url):
-            results = self._request(ranges)
-            for (start, end), result in zip(ranges, results, strict=True):
-                if isinstance(result, Exception) or len(result) != end - start:
-                    raise self._explain(result, end - start, size)
-        return [Reply(bytes(result), None) for result in results]
-
-    def download(self) -> Storage:
-        with as_os_errors(self._url), self._turn(), self._file_system.open(self._path, "rb") as file:
-            return spool(file)
-
-    def _explain(self, result: Any, wanted: int, size: int) -> Exception:
-        if self._size() != size:
-            return self.changed()
-        if isinstance(result, Exception):
-            return result
-        if len(result) > wanted:
-            return RangesIgnored()
-        return OSError(f"the reply was cut short: {len(result):,} bytes came in place of {wanted:,}")
-
-    def _request(self, ranges: Ranges) -> list[Any]:
-        """Return the bytes of each range, or an exception in their place."""
-        starts, ends = [start for start, _ in ranges], [end for _, end in ranges]
-        with self._turn():
-            return list(self._file_system.cat_ranges([self._path] * len(ranges), starts, ends))
-
-    def _size(self) -> int | None:
-        with self._turn():
-            self._file_system.invalidate_cache(self._path)
-            info = self._file_system.info(self._path)
-        if info["type"] == "directory":
-            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
-        return None if info.get("size") is None else int(info["size"])
-
-    def _turn(self) -> AbstractContextManager[object]:
-        """File systems that are not asynchronous, such as FTP, may have one connection or one cursor."""
-        return nullcontext() if self._file_system.async_impl else self.lock
-
-
-class OpenFileOrigin(FileSystemOrigin):
-    """A file that fsspec has opened, perhaps at a certain version or with options that only it knows."""
-
-    def __init__(self, file: Any, url: str | None = None) -> None:
-        super().__init__(file.fs, file.path, url or file.path)
-        self._file = file
-
-    def download(self) -> Storage:
-        with as_os_errors(self._url), self.lock:
-            self._file.seek(0)
-            return spool(self._file)
-
-    def _request(self, ranges: Ranges) -> list[Any]:
-        with self.lock:
-            # This is the method that fsspec tells each of its file classes to supply.
-            return [self._file._fetch_range(start, end) for start, end in ranges]
-
-    def _size(self) -> int | None:
-        size: int | None = self._file.size
-        return size
+def content_range(header: str) -> tuple[int, int, int] | None:
+    """Return the start, the end and the file's size that a Content-Range header gives."""
+    match = _CONTENT_RANGE.fullmatch(header.strip())
+    return (int(match[1]), int(match[2]) + 1, int(match[3])) if match else None

@@ -10,7 +10,6 @@ from contextlib import suppress
 from ipaddress import ip_address, ip_network
 from urllib.request import getproxies, proxy_bypass
 
-import aiohttp
 from yarl import URL
 
 
@@ -40,16 +39,6 @@ class Proxies:
 
 def is_socks(proxy: URL) -> bool:
     return proxy.scheme.startswith("socks")
-
-
-def socks_connector(proxy: URL) -> aiohttp.BaseConnector:
-    try:
-        from aiohttp_socks import ProxyConnector
-    except ImportError:
-        raise OSError("a SOCKS proxy needs aiohttp-socks: install the extra batlz[remote]") from None
-    # With socks4a and socks5h it is the proxy that looks names up.
-    plain = proxy.with_scheme(proxy.scheme.rstrip("ah")).with_port(proxy.port or 1080)
-    return ProxyConnector.from_url(str(plain), rdns=plain.scheme != proxy.scheme)
 
 
 def _parse(text: str) -> URL:
