@@ -101,6 +101,8 @@ def _parse(argv: list[str]) -> argparse.Namespace:
         command = _Parser(prog=f"batlz {argv[0]}", description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
+        if hasattr(module, "respelled"):  # For a command whose habits argparse does not share.
+            return command.parse_args(module.respelled(argv[1:]))
         # The intermixed form lets options come between inputs, but it mishandles `--`.
         return (command.parse_args if "--" in argv else command.parse_intermixed_args)(argv[1:])
     return _parse_without_command(argv)

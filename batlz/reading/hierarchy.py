@@ -20,7 +20,7 @@ from batlz.format.tables.table import Row, Rows, Table
 from batlz.reading.member_runs import covered_ranges, folder_runs, plain_paths
 from batlz.reading.members import Member
 from batlz.reading.open_file import OpenFile
-from batlz.reading.unnamed import UnnamedText
+from batlz.reading.unnamed import UnnamedText, gaps_among
 from batlz.resolve.text import Ranges
 from batlz.support.names import decode_name, encode_name
 
@@ -106,7 +106,7 @@ class Folders:
             covered += covered_ranges(page)
         for page in self._pages(stored.extras):
             self._add_extras(page)
-        gaps = _gaps(covered, stored.text.length)
+        gaps = gaps_among(covered, stored.text.length)
         if self.damage is None and (gaps or not (stored.members.count or stored.extras.count)):
             while self.root.child(text_name) is not None:
                 text_name += "_"
@@ -179,15 +179,6 @@ class Folders:
             parent, folder = folder, Folder(self._stored, path)
             self._by_path[path] = parent._others[decode_name(path.rpartition(b"/")[2])] = folder
         return folder
-
-
-def _gaps(covered: Ranges, length: int) -> Ranges:
-    gaps, position = [], 0
-    for start, end in [*sorted(covered), (length, length)]:
-        if start > position:
-            gaps.append((position, start))
-        position = max(position, end)
-    return gaps
 
 
 def _error(number: int, path: str) -> OSError:

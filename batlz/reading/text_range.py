@@ -1,10 +1,10 @@
-"""What a whole file and a member have in common: reading by offset, as a stream, by line and by region."""
+"""What a whole file and a member have in common: reading by offset, stream, line and region, and search."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 from batlz.reading.offsets import OffsetReader
 from batlz.reading.open_file import OpenFile
@@ -14,10 +14,13 @@ from batlz.support.late_imports import importing
 
 if TYPE_CHECKING:
     from batlz.reading.fasta.sequences import Fasta
+    from batlz.reading.grep import LineMatch, Pattern
     from batlz.reading.lines import Lines
 
 
 class TextRange(OffsetReader):
+    _row: Any = None  # A member's row in its table.
+
     def __init__(self, stored: OpenFile, start: int, length: int, name: str | bytes = "") -> None:
         super().__init__(stored.text, start, length)
         self._stored = stored
@@ -48,6 +51,45 @@ class TextRange(OffsetReader):
     def fasta(self) -> Fasta:
         """Return a handle. All share one index, and closing one closes no other."""
         return self._new_fasta()
+
+    def find(self, sub: Any, start: SupportsIndex | None = None, end: SupportsIndex | None = None) -> int:
+        """Return the lowest offset at which `sub` lies within [start:end], or -1, as `bytes.find` does."""
+        with importing():
+            from batlz.reading.searching import find
+
+        return find(self._stored, self._bounds, sub, start, end)
+
+    def find_all(
+        self, sub: Any, start: SupportsIndex | None = None, end: SupportsIndex | None = None
+    ) -> Iterator[int]:
+        """Yield in order every offset at which `sub` lies within [start:end], overlapping ones too."""
+        with importing():
+            from batlz.reading.searching import find_all
+
+        return find_all(self._stored, self._bounds, sub, start, end)
+
+    def grep(
+        self,
+        pattern: Pattern | Iterable[Pattern],
+        *,
+        fixed: bool = False,
+        ignore_case: bool = False,
+        word: bool = False,
+        whole_line: bool = False,
+        invert: bool = False,
+        include: str | Iterable[str] = (),
+        exclude: str | Iterable[str] = (),
+    ) -> Iterator[LineMatch]:
+        """Yield the `member`, `number`, `offset` and `line` of each line that matches a pattern.
+
+        A pattern is a regular expression of `re`, which is matched against bytes. The options are grep's
+        -F, -i, -w, -x, -v, --include and --exclude.
+        """
+        with importing():
+            from batlz.reading import grep
+
+        matcher = grep.matcher_for(pattern, fixed, ignore_case, word, whole_line)
+        return grep.line_matches(self._stored, self._row, matcher, invert, include, exclude)
 
     @cached_property
     def _new_fasta(self) -> Callable[[], Fasta]:

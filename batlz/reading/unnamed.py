@@ -54,6 +54,15 @@ class _JoinedStream(Stream):
         return b"".join([fetch(*piece) for piece in self._file.pieces(start, end)])
 
 
+def gaps_among(covered: Ranges, length: int) -> Ranges:
+    gaps, position = [], 0
+    for start, end in [*sorted(covered), (length, length)]:
+        if start > position:
+            gaps.append((position, start))
+        position = max(position, end)
+    return gaps
+
+
 def text_name(path: str) -> str:
     """Name the text of a file as gunzip would: that of "logs/a.csv.batlz" is "a.csv"."""
     if is_url(path):

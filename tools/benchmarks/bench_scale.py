@@ -3,23 +3,28 @@
 The first version is the start of a file. Each later one has small edits all over the one before, and the
 generator holds one version in memory. Every byte is checked: `batlz verify` compares the text with the
 file's checksum, and that must be the generator's. Reads all over the text are checked too.
+
+It then counts the lines that have a rare word, with `batlz grep` and with zstd piped into ripgrep. zstd gets
+only the start of the history, and its time is scaled up. The text itself is never on the disk.
 """
 
 from __future__ import annotations
 
 import argparse
 import random
+import shutil
 import sys
 import tempfile
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
+from bench_search import SAMPLE, ZSTD, count_by_peer, race, rare_word
 from commands import batlz_command, run
 from measure import (
     announce,
@@ -132,9 +137,66 @@ def first_read(path: Path, offset: int) -> tuple[float, int]:
     return seconds, peak_memory() - before
 
 
-def measure(args: argparse.Namespace, total: int, path: Path) -> dict[str, str]:
+def first_version(args: argparse.Namespace) -> list[bytes]:
     with args.file.open("rb") as file:
-        blocks = [file.read(min(BLOCK, args.version_size - at)) for at in range(0, args.version_size, BLOCK)]
+        return [file.read(min(BLOCK, args.version_size - at)) for at in range(0, args.version_size, BLOCK)]
+
+
+class LineCount:
+    """Counts the lines that have a word, in blocks that pass through it."""
+
+    def __init__(self, word: str) -> None:
+        self.count = 0
+        self._word = word.encode()
+
+    def of(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
+        tail, is_counted = b"", False  # Of the line that the last block ended in.
+        for block in blocks:
+            data, start = tail + block, 0
+            while start >= 0:
+                if not is_counted:
+                    start = data.find(self._word, start)
+                    self.count += start >= 0
+                if start >= 0:
+                    start = data.find(b"\n", start)
+                    is_counted = start < 0
+            tail = b"" if is_counted else data[1 - len(self._word) :]
+            yield block
+
+
+def measure_search(args: argparse.Namespace, total: int, path: Path) -> dict[str, float]:
+    """The history is made again for the true count, so that counting does not slow the conversion."""
+    blocks = first_version(args)
+    word = rare_word(b"".join(blocks[len(blocks) // 2 :][: SAMPLE // BLOCK]))
+    lines, part, packed = LineCount(word), min(total, args.peer_size), path.with_suffix(".zst")
+    text = lines.of(first_bytes(history(blocks, args.edits), total))
+    run([*ZSTD, "-o", packed], first_bytes(text, part))
+    deque(text, maxlen=0)
+    blocks.clear()
+    grep = batlz_command("grep", "-cFe", word, path)
+    commands = [grep, batlz_command("grep", "-nFe", word, path), count_by_peer(packed, word)]
+    (ours, count), (numbered, printed), (theirs, _) = race(commands, 3)
+    check(int(count) == printed.count(b"\n") == lines.count, f"the count of {word}")
+    return {
+        "lines with the rare word": lines.count,
+        "grep -c, s": ours,
+        "grep -c, peak MB": run(grep).memory / 1e6,
+        "grep -n, s": numbered,
+        "zstd and ripgrep, GB timed": part / 1e9,
+        "zstd and ripgrep, s for all": theirs * total / part,
+        "grep -c, times faster": theirs * total / part / ours,
+    }
+
+
+def first_bytes(blocks: Iterator[bytes], size: int) -> Iterator[bytes]:
+    while size > 0:
+        block = next(blocks)
+        yield block[:size]
+        size -= len(block)
+
+
+def measure(args: argparse.Namespace, total: int, path: Path) -> dict[str, str]:
+    blocks = first_version(args)
     # The source may be a tar file, which the edits damage.
     options = ["--no-unpack", *(["--window", args.window] if args.window else [])]
     started = time.process_time()
@@ -168,6 +230,10 @@ def measure(args: argparse.Namespace, total: int, path: Path) -> dict[str, str]:
         "open and read 100 B, ms": median(first[0] for first in firsts) * 1e3,
         "open and read 100 B, MB": median(first[1] for first in firsts) / 1e6,
     }
+    if shutil.which("zstd") and shutil.which("rg"):
+        figures |= measure_search(args, total, path)
+    else:
+        print("The search is not timed, since that needs zstd and rg.", file=sys.stderr)
     return {key: figure(value) for key, value in figures.items()} | {
         "reads checked": f"{len(feed.samples):,}"
     }
@@ -181,6 +247,7 @@ def main() -> None:
     add("--version-size", metavar="SIZE", type=positive, default=8 << 20, help="default: 8M")
     add("--edits", type=positive, help="in each version (default: 25 for each MiB)")
     add("--window", metavar="SIZE", type=positive, help="default: that of batlz convert")
+    add("--peer-size", metavar="SIZE", type=positive, default=10 << 30, help="what zstd gets (default: 10G)")
     args = parser.parse_args()
     if args.file.stat().st_size < args.version_size:
         parser.error(f"{args.file} is shorter than --version-size, which is {args.version_size:,} bytes")

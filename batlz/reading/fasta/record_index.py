@@ -25,28 +25,32 @@ Record = tuple[int, int, Read, Row]
 
 
 class RecordIndex:
-    """A record's sequence is a range of the parsed bytes, so reading it needs no layout."""
+    """A record's sequence is a range of the parsed bytes, so reading it needs no layout.
+
+    The records are the rows from `first` to `last` of `table`, and `read` reads a range that those give.
+    """
 
     def __init__(self, stored: OpenFile, start: int, end: int) -> None:
         stored.text.check_open()
         self.stored, self.start, self.end = stored, start, end
         self.remembered: dict[str | bytes, Record] = {}
-        self._table = stored.records
-        self._read: Read = stored.text.read_parsed
-        self._first, self._last = _rows_between(stored, start, end)
+        self.table = stored.records
+        self.read: Read = stored.text.read_parsed
+        self.first, self.last = _rows_between(stored, start, end)
         self._of_members: dict[tuple[int, int], RecordIndex] = {}
-        if self._first == self._last and start < end:
+        self._is_shared: dict[bytes, bool] = {}
+        if self.first == self.last and start < end:
             from batlz.reading.fasta.record_scan import scan
 
-            self._table, self._read = scan(stored, start, end)
-            self._first, self._last = 0, self._table.count
+            self.table, self.read = scan(stored, start, end)
+            self.first, self.last = 0, self.table.count
 
     @cached_property
     def listing(self) -> Listing:
         from batlz.reading.fasta.record_listing import Listing
 
         self.stored.text.check_open()
-        return Listing(self._table.rows(self._first, self._last), self._members)
+        return Listing(self.table.rows(self.first, self.last), self._members)
 
     def has(self, reference: str) -> bool:
         return reference in self.remembered or bool(self._find(reference)[0])
@@ -67,6 +71,19 @@ class RecordIndex:
         found = self.remembered[reference] = row.numbers[2], row.numbers[3], read, row
         return found
 
+    def reference_of(self, row: Row) -> str:
+        """Return the name that leads to a record: `NAME@MEMBER` if other members have its name too."""
+        name = decode_name(row.name)
+        if self.stored.members.count == 0:
+            return name
+        if row.name not in self._is_shared:
+            if len(self._is_shared) >= _REMEMBERED:
+                self._is_shared = {}
+            rows = self._named(row.name)
+            documents = (self._members.document_at(other.numbers[0]) for other in rows)
+            self._is_shared[row.name] = len(rows) > 1 and len(set(documents)) > 1
+        return self._members.qualified(name, row.numbers[0]) if self._is_shared.get(row.name) else name
+
     @cached_property
     def _members(self) -> RecordMembers:
         from batlz.reading.fasta.record_members import RecordMembers
@@ -78,17 +95,17 @@ class RecordIndex:
         try:
             name = encode_name(reference)
         except UnicodeEncodeError:
-            return [], self._read
+            return [], self.read
         rows = self._named(name)
         if not rows and b"@" in name:
             for record, bounds in self._members.readings(decode_name(name)):
                 index = self._of_member(bounds)
                 if index and (rows := index._named(encode_name(record))):
-                    return rows, index._read
-        return rows, self._read
+                    return rows, index.read
+        return rows, self.read
 
     def _named(self, name: bytes) -> list[Row]:
-        return self._table.find(name, self._first, self._last)
+        return self.table.find(name, self.first, self.last)
 
     def _of_member(self, bounds: tuple[int, int]) -> RecordIndex | None:
         """A member that the writer did not recognise is scanned, so its index is kept."""

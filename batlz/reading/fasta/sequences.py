@@ -7,11 +7,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from typing import Any, SupportsInt
+from typing import TYPE_CHECKING, Any, SupportsInt
 
 from batlz.reading.fasta.record_index import RecordIndex
 from batlz.reading.open_file import OpenFile
 from batlz.support.names import decode_name, encode_name
+
+if TYPE_CHECKING:
+    from batlz.reading.fasta.locating import Location
 
 
 class Fasta:
@@ -70,6 +73,16 @@ class Fasta:
             raise ValueError(f"the limit must not be negative, and is {limit}")
         _, length, _, row = self._index.remembered.get(reference) or self._index.look_up(reference)
         return line_width(self._text, row, length if limit is None else min(limit, length))
+
+    def locate(self, sequence: str | bytes, *, both_strands: bool = True) -> Iterator[Location]:
+        """Yield the `reference`, `start`, `end` and `strand` of each place that has a sequence, in any case.
+
+        Positions are as `fetch` takes them. On the strand "-", the bases there are its reverse complement.
+        """
+        from batlz.reading.fasta.locating import locate
+
+        self._check_open()
+        return (location for _, location in locate(self._index, [sequence], both_strands))
 
     @property
     def references(self) -> list[str]:
