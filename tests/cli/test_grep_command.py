@@ -113,6 +113,8 @@ def test_random_options(way, compare, monkeypatch):
     rng = random.Random(way)
     for _ in range(80):
         options = rng.sample(OPTIONS, rng.randrange(6)) + ["-F"] * (rng.random() < 0.25)
+        if "-w" in options and "-x" in options:
+            options.remove("-w")  # With both, GNU grep 3.8 takes the newline for a part of the match.
         patterns = rng.sample(PATTERNS, rng.choice([1, 1, 1, 2, 3]))
         compare(*options, *(word for pattern in patterns for word in ("-e", pattern)))
 
