@@ -157,7 +157,7 @@ def test_of_a_vast_file_only_the_stretches_on_the_way_are_fetched(server, histor
     batlz.merge(["part.batlz"] * 16, "all.batlz")
     with batlz.open(server.put(Path("all.batlz").read_bytes())) as reader:
         assert reader.read(7 * len(text) + 4_000_000, 4096) == text[4_000_000:4_004_096]
-        assert server.sent < 4 * TRIP < len(blob)
+        assert server.sent < 5 * TRIP < len(blob)
         for part in range(16):
             assert reader.read(part * len(text) + 3_000_000, 4096) == text[3_000_000:3_004_096]
         assert sum(map(len, reader._stored.storage._blocks.values())) <= 512 << 10

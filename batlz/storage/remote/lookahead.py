@@ -25,7 +25,10 @@ _FOR_THIS_READ: Final = 3.5  # For those that the read in hand may go on to. It 
 _FOR_LATER_READS: Final = 0.25  # For the rest, which so come in little by little.
 _SMALL_SECTION: Final = 1  # In trips. A read needs a page or two of most sections, so more would not pay.
 _MOST_COST_PER_BYTE: Final = 4  # Scattered pages cost more than their size, in gaps or in further trips.
-_NEIGHBOURHOOD: Final = 1 / 8  # In trips: what is taken around the misses in a section that is too large.
+# In a section that is too large to fetch whole, the misses of a round share this many trips' worth of their
+# surroundings. So a round costs at most twice as much, and usually saves several.
+_BEFORE_MISSES: Final = 1
+_AFTER_MISSES: Final = 1 / 16
 _PIECE: Final = 128 << 10  # Adjacent pages are weighed together up to this size, which keeps that quick.
 
 _ONLY_INDEXED: Final = ("explicit", "dictionaries")  # Only their index pages are for finding the way.
@@ -109,8 +112,17 @@ class Lookahead:
         return chosen
 
     def _near(self, misses: list[Miss]) -> Ranges:
-        reach = int(self._storage.link.trip_bytes * _NEIGHBOURHOOD) // (2 * len(misses) or 1)
-        return [place for _, node, index in misses for place in _neighbours(node, index, reach)]
+        share = self._storage.link.trip_bytes / max(1, len(misses))
+        near: Ranges = []
+        for _, node, index in misses:
+            start, end = _place(node.ref(index))
+            low, high = max(0, start - int(share * _BEFORE_MISSES)), end + int(share * _AFTER_MISSES)
+            siblings = [_place(node.ref(other)) for other in range(len(node.children))]
+            if siblings[-1][1] - siblings[0][0] == _size(siblings):  # They lie in a stretch, which goes on.
+                near.append((low, high))
+            else:
+                near += [place for place in siblings if low <= place[0] < high]
+        return near
 
     def _affordable(self, needed: Ranges, candidates: Ranges, allowance: float) -> Ranges:
         """Return the first candidates, as many as are worth what they add to the cost of the round."""
@@ -163,17 +175,6 @@ class Lookahead:
 def _finds_way(tree: Tree, node: IndexPage) -> bool:
     """Tell whether the pages that an index page lists are for finding the way."""
     return node.height > 1 or tree.name not in _ONLY_INDEXED
-
-
-def _neighbours(node: IndexPage, index: int, reach: int) -> Iterator[tuple[int, int]]:
-    """Yield the places of the pages beside one that lie within `reach` bytes of it in the file."""
-    offset = node.ref(index).offset
-    for others in (range(index - 1, -1, -1), range(index + 1, len(node.children))):
-        for other in others:
-            ref = node.ref(other)
-            if abs(ref.offset - offset) > reach:
-                break
-            yield _place(ref)
 
 
 def _size(ranges: Ranges) -> int:
