@@ -9,24 +9,22 @@ from __future__ import annotations
 
 import errno
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import Final
 
 from batlz.errors import CorruptFileError
-from batlz.format.tables.name_index import BLOCK_ROWS
-from batlz.format.tables.table import Row, Rows, Table
+from batlz.format.tables.table import Row, Rows
 from batlz.reading.member_runs import covered_ranges, folder_runs, plain_paths
 from batlz.reading.members import Member
 from batlz.reading.open_file import OpenFile
+from batlz.reading.selection import sound_pages
 from batlz.reading.unnamed import UnnamedText, gaps_among
 from batlz.resolve.text import Ranges
 from batlz.support.names import decode_name, encode_name
 
 _MOST_LINKS: Final = 40  # As on Linux.
 _RUNS_PER_SEARCH: Final = 2  # A search of the name index costs about as much as gathering this many runs.
-_MOST_DAMAGED: Final = 256  # Pages of rows. A forged table could go on failing for ever.
 
 
 class Folder:
@@ -100,11 +98,11 @@ class Folders:
         self._stored = stored
         self._by_path = {b"": self.root}
         covered: Ranges = []
-        for page in self._pages(stored.members):
+        for page in sound_pages(stored.members, self._note_damage):
             for path, first, end in folder_runs(page):
                 self._make(path)._runs.append((first, end))
             covered += covered_ranges(page)
-        for page in self._pages(stored.extras):
+        for page in sound_pages(stored.extras, self._note_damage):
             self._add_extras(page)
         gaps = gaps_among(covered, stored.text.length)
         if self.damage is None and (gaps or not (stored.members.count or stored.extras.count)):
@@ -148,17 +146,8 @@ class Folders:
         if self.damage:
             raise CorruptFileError(str(self.damage))
 
-    def _pages(self, table: Table) -> Iterator[Rows]:
-        row = damaged = 0
-        while row < table.count and damaged < _MOST_DAMAGED:
-            try:
-                page = table.page(row)
-            except CorruptFileError as error:
-                self.damage, damaged = self.damage or error, damaged + 1
-                row += BLOCK_ROWS - row % BLOCK_ROWS
-            else:
-                yield page
-                row = page.end
+    def _note_damage(self, error: CorruptFileError) -> None:
+        self.damage = self.damage or error
 
     def _add_extras(self, page: Rows) -> None:
         for row, path in enumerate(plain_paths(page.names), page.start):

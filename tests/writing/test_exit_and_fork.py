@@ -24,7 +24,7 @@ def save(mode="w"):
         writer.write(TEXT)
 """
 AT_EXIT = {
-    "opened in atexit": "batlz.compress(b''); atexit.register(save)",
+    "opened in atexit": "atexit.register(save)",
     "closed in atexit": "atexit.register(lambda: w.close()); w = batlz.open('a.batlz', 'w'); w.write(TEXT)",
     "opened in __del__": "batlz.compress(b''); owner = Owner(lambda: save('a'))",
     "older than its owner": "w = batlz.open('a.batlz', 'w'); w.write(TEXT); owner = Owner(w.close)",
