@@ -8,7 +8,8 @@ from typing import Any, Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u8
 
-from batlz.search.matching_lines import Block, MatchingLines, line_end, line_start
+from batlz.search.line_edges import NEWLINE, line_end, line_start
+from batlz.search.matching_lines import Block, MatchingLines
 from batlz.search.patterns import Matcher
 from batlz.support.copying import copy_into
 from batlz.support.names import decode_name, printable
@@ -16,8 +17,6 @@ from batlz.support.names import decode_name, printable
 # In bytes.
 _BUFFER: Final = 1 << 15
 _CONTEXT_READ: Final = 1024  # At a time, where the context lies outside the block at hand.
-
-_NEWLINE: Final = 10
 
 
 @final
@@ -161,14 +160,14 @@ class Printer:
                 for first, last in self._matcher.spans(line):
                     self._print_head(number, offset + first, selected)
                     out.write(self._colors.painted(color, self._shown(line[first:last])))
-                    out.append(_NEWLINE)
+                    out.append(NEWLINE)
         else:
             self._print_head(number, offset, selected)
             if self._is_plain:
                 copy_into(out, block.data, start, end)
             else:
                 self._print_painted(block.data[start:end], color if selected != self._invert else "")
-            out.append(_NEWLINE)
+            out.append(NEWLINE)
         if len(out) >= _BUFFER:
             self.flush()
 

@@ -3,22 +3,17 @@
 # compiled: search
 
 from collections.abc import Callable
-from typing import Any, Final, final
+from typing import Any, final
 
-from librt.strings import read_u64_le
 from librt.vecs import append, vec
-from mypy_extensions import i64, u64
+from mypy_extensions import i64
 
 from batlz.format.tables.newlines import count_newlines
 from batlz.resolve.text import Scanner, Text
+from batlz.search.line_edges import NEWLINE, line_end, line_start
 from batlz.search.needles import Needles
 from batlz.search.patterns import Matcher
 from batlz.search.stretches import MARGIN, MOST_READ, Stretches
-from batlz.support.integers import BYTE_ONES
-
-_NEWLINE: Final = 10
-_SHORT_LINE: Final = 128  # In bytes. For a longer one, a call of `bytes.find` is quicker than a loop.
-_LOW_BITS: Final = 0x7F7F_7F7F_7F7F_7F7F
 
 
 @final
@@ -149,7 +144,7 @@ class MatchingLines:
             return needles.find(data, position, last)
         if self._across_lines is None:
             return position
-        match = self._across_lines(data, position, last - 1 if data[last - 1] == _NEWLINE else last)
+        match = self._across_lines(data, position, last - 1 if data[last - 1] == NEWLINE else last)
         return i64(-1) if match is None else i64(match.start())
 
     def _matches(self, line: bytes) -> bool:
@@ -173,33 +168,3 @@ class MatchingLines:
             lines[index + 2], position = number, lines[index + 1]
         self._number = number + count_newlines(block.data, position, block.last - 1) + 1
         self._counted = block.base + block.last
-
-
-def line_start(data: bytes, floor: i64, position: i64) -> i64:
-    """Return where the line starts that has a position, or `floor` if that is later."""
-    near = max(floor, position - _SHORT_LINE)
-    while position - 8 >= near and not _has_newline(data, position - 8):
-        position -= 8
-    while position > near:
-        if data[position - 1] == _NEWLINE:
-            return position
-        position -= 1
-    return floor if position == floor else max(floor, i64(data.rfind(b"\n", floor, position)) + 1)
-
-
-def line_end(data: bytes, position: i64, ceiling: i64) -> i64:
-    """Return where the next newline is, or `ceiling` if that is earlier."""
-    near = min(ceiling, position + _SHORT_LINE)
-    while position + 8 <= near and not _has_newline(data, position):
-        position += 8
-    while position < near:
-        if data[position] == _NEWLINE:
-            return position
-        position += 1
-    found: i64 = data.find(b"\n", position, ceiling)
-    return ceiling if found < 0 else found
-
-
-def _has_newline(data: bytes, position: i64) -> bool:
-    word: u64 = read_u64_le(data, position) ^ 0x0A0A_0A0A_0A0A_0A0A
-    return ((((word & _LOW_BITS) + _LOW_BITS) | word) >> 7) & BYTE_ONES != BYTE_ONES

@@ -9,21 +9,21 @@ Building takes two chains and 24 bytes for each phrase, and 9 bits for each 8 ex
 
 from typing import Final, final
 
-from librt.strings import BytesWriter, read_u64_le
+from librt.strings import BytesWriter
 from librt.vecs import append, vec
 from mypy_extensions import i64, u8, u64
 
 from batlz.format.codes.words import ones_before
 from batlz.format.pages import find
 from batlz.search.explicit_bytes import ExplicitBytes
+from batlz.search.line_edges import newline_marks
 from batlz.search.phrase_table import PhraseTable
 from batlz.search.source import Source
-from batlz.support.integers import ALL_BITS, BYTE_ONES
+from batlz.support.integers import ALL_BITS
 
 _BLOCK_BITS: Final = 20
 _GROUP_BITS: Final = 9  # A count is kept for each 2^9 explicit bytes, whose bits fill one cache line.
 _GROUP: Final = 1 << _GROUP_BITS
-_LOW_BITS: Final = 0x7F7F_7F7F_7F7F_7F7F
 _GATHER: Final = 0x0102_0408_1020_4080  # Moves the lowest bit of byte k to bit 56 + k.
 
 
@@ -108,8 +108,7 @@ class NewlineCounts:
         for group in range(i64(len(block)) >> _GROUP_BITS):
             sums: u64 = 0  # Byte k counts the newlines at k modulo 8, of which there are at most 64.
             for index in range(i64(_GROUP >> 3)):
-                word: u64 = read_u64_le(block, _GROUP * group + 8 * index) ^ 0x0A0A_0A0A_0A0A_0A0A
-                marks: u64 = (((((word & _LOW_BITS) + _LOW_BITS) | word) >> 7) & BYTE_ONES) ^ BYTE_ONES
+                marks = newline_marks(block, _GROUP * group + 8 * index)
                 out.append(u8(((marks * _GATHER) & ALL_BITS) >> 56))
                 sums += marks
             for byte in range(i64(8)):

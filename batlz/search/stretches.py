@@ -78,6 +78,7 @@ def surroundings(
         first, last = stretches.first_in(start, end)
         if first >= last:
             return
-        first = max(start, first - longest + 1)
+        # The overlap of two reads is at most half of each, however long the strings are.
+        first, last = max(start, first - longest + 1), min(end, max(last, first + longest))
         yield first, read(first, min(end, last + longest - 1)), last - first
         start = last

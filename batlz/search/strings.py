@@ -17,14 +17,14 @@ _NEARBY: Final = 1 / 4  # The share of the cost of reaching a position that may 
 
 def first_position(source: Source, string: bytes, start: int, end: int) -> int:
     """Return the first position or -1. A search in the phrases starts from 0, so this looks nearby first."""
-    text, size = source.text, _FIRST_READ
+    text, size = source.text, max(_FIRST_READ, len(string))
     scanner = Scanner(text)
     nearby = start + _NEARBY * costs.cost_to_reach(source, text.parsed_before(start)) / costs.READ_BYTE
     while start < min(nearby, end):
         offset = scanner.read(start, min(end, start + size + len(string) - 1)).find(string)
         if offset >= 0:
             return start + offset
-        start, size = start + size, min(MOST_READ, 2 * size)
+        start, size = start + size, max(size, min(MOST_READ, 2 * size))
     del scanner
     return next(all_positions(source, string, start, end, 0), -1) if start < end else -1
 

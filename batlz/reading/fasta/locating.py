@@ -1,13 +1,13 @@
 """Where sequences lie in the FASTA records. They are sought in the parsed bytes, which have no breaks."""
 
-from __future__ import annotations
+# compiled: search
 
 import heapq
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from batlz.reading.fasta.record_index import RecordIndex
 from batlz.reading.searching import source_of
@@ -35,7 +35,7 @@ class Location(NamedTuple):
 
 
 def locate(
-    index: RecordIndex, sequences: Iterable[str | bytes], both_strands: bool
+    index: RecordIndex, sequences: Iterable[object], both_strands: bool
 ) -> Iterator[tuple[int, Location]]:
     """Yield the number of a sequence and a place that has it, by record, start, number and strand."""
     # Needles have the length of the shortest, so sequences of very different lengths are sought apart.
@@ -53,7 +53,7 @@ def locate(
     return _in_records(index, searches[0] if len(searches) == 1 else heapq.merge(*searches))
 
 
-def _checked(sequence: str | bytes) -> bytes:
+def _checked(sequence: object) -> bytes:
     if not isinstance(sequence, str | bytes):
         raise TypeError(f"a sequence must be a string or bytes, not {type(sequence).__name__}")
     letters = encode_name(sequence)
@@ -109,10 +109,11 @@ def _read_sequences(index: RecordIndex, start: int, end: int) -> bytes:
 
 def _in_records(index: RecordIndex, hits: Iterator[_Hit]) -> Iterator[tuple[int, Location]]:
     """Drop the hits in headers, between records or across them."""
-    table, new = index.table, tuple.__new__
+    table = index.table
+    new: Any = tuple.__new__  # Twice as quick as calling the class.
     following = index.first  # The number of the first record that starts after the latest hit.
     start = end = next_start = 0
-    reference = None
+    reference: str | None = None
     for position, number, strand, length in hits:
         if position >= next_start:
             following = _first_after(index, following, position)
