@@ -13,7 +13,7 @@ from batlz.search.source import Source
 SETUP: Final = 200_000  # Of a search in the phrases.
 EXPLICIT_BYTE: Final = 1.0  # To unpack it, in either way.
 PHRASE_SEARCHED: Final = 50  # Without the hops and windows that it leads to.
-HOP: Final = 15
+HOP: Final = 25
 WINDOW: Final = 100
 
 PHRASE_SCANNED: Final = 50

@@ -30,6 +30,7 @@ class PageQueue:
         self._source = source
         self._tree = source.text.resolver.explicit
         self._dictionaries = source.text.resolver.decoder.dictionaries
+        self._dictionary: DictionaryPage | None = None
         self._refs = refs
         self._announced: deque[Ref] = deque()
         self._batches: deque[tuple[list[Ref], Job[Any] | None]] = deque()
@@ -92,7 +93,10 @@ class PageQueue:
         if ref.end - ref.start > 4 * _BATCH:  # Only the decoder checks a page's size against the limit.
             return None
         if codec == ZSTD_WITH_DICTIONARY:
-            return cast(DictionaryPage, self._dictionaries.page(ref.start)).unpacker
+            page = self._dictionary
+            if page is None or not page.start <= ref.start < page.end:
+                page = self._dictionary = cast(DictionaryPage, self._dictionaries.page(ref.start))
+            return page.unpacker
         return UNPACKER if codec == ZSTD else None
 
     def _content(self, ref: Ref) -> bytes:

@@ -114,11 +114,15 @@ class _Pass:
         self.needles = needles
         self.reached = 0
         self._both_strands = both_strands
-        self._room = source.memory // 4
+        self._room = source.memory // 2  # For the windows, which need it only while they have holes.
+        # If not all explicit bytes can be held there will be holes, and the windows need the memory more.
+        is_large = source.text.resolver.explicit.span > source.memory // 2
         self._phrases = PhraseTable(source, source.memory // 2)
-        self._explicit = ExplicitBytes(source, BLOCK_BITS, source.memory // 2)
+        self._explicit = ExplicitBytes(
+            source, BLOCK_BITS, source.memory // 4 if is_large else source.memory // 2
+        )
         self._originals = Originals(source, needles, self._phrases, self._explicit)
-        self._copies = Copies(self._phrases, needles.size, self._room // _BYTES_AN_OCCURRENCE)
+        self._copies = Copies(self._phrases, needles.size, source.memory // 4 // _BYTES_AN_OCCURRENCE)
         self._work_at_results = 0.0
 
     def step(self, end: int) -> vec[i64]:

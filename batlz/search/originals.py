@@ -47,7 +47,7 @@ class Originals:
         self._tail = b""  # The explicit bytes from `_searched` on that are loaded.
 
     def is_full(self, memory: i64) -> bool:
-        return self.windows.is_full(memory - 8 * len(self._in_runs))
+        return self.windows.size() + 8 * len(self._in_runs) > memory
 
     def walk(self, end: i64) -> None:
         """Go some way toward `end`: through a few pages of phrases, or a block of explicit bytes."""

@@ -13,6 +13,7 @@ from librt.vecs import append, vec
 from mypy_extensions import i64, u8
 
 from batlz.format.pages import Ref, find
+from batlz.format.tree import IndexPage
 from batlz.search.explicit_bytes import ExplicitBytes, PageQueue
 from batlz.search.needles import LONGEST, Needles
 from batlz.search.phrase_table import PhraseTable
@@ -21,8 +22,14 @@ from batlz.support.copying import copy_into
 from batlz.support.strands import COMPLEMENTS
 
 _BLANK: Final = bytes(2 * LONGEST + 8)
-_HOLE_BITS: Final = 24  # A hole's number fits in this many.
-_HOLE_COST: Final = 64  # In bytes: its three numbers, and its key while holes are sorted.
+_PAGE_COST: Final = 200  # In bytes, for each page that has holes.
+
+
+@final
+class _HoledPage:
+    def __init__(self, ref: Ref) -> None:
+        self.ref = ref
+        self.last_hole: i64 = -1
 
 
 @final
@@ -35,17 +42,19 @@ class Windows:
         self._explicit = explicit
         self._data = BytesWriter()
         self._bounds = vec[i64]()  # The start and end of each window.
-        # Of each: its first explicit position, its offset in the data, and its size, negative if it is to be
-        # the reverse complement. It lies in one page.
+        # Four numbers a hole: its offsets in its page and in the data, its size, which is negative if it is
+        # to be the reverse complement, and the index of that page's hole before it, or -1.
         self._holes = vec[i64]()
+        self._pages: dict[int, _HoledPage] = {}  # By their starts.
+        self._parent: IndexPage | None = None
 
     def has_holes(self) -> bool:
         return len(self._holes) > 0
 
-    def is_full(self, memory: i64) -> bool:
-        holes = len(self._holes) // 3
-        size = 2 * len(self._data) + 8 * len(self._bounds) + _HOLE_COST * holes
-        return size > memory or holes >> (_HOLE_BITS - 1) > 0
+    def size(self) -> i64:
+        """Return about how many bytes the windows take."""
+        arrays = 2 * len(self._data) + 8 * (len(self._bounds) + len(self._holes))
+        return arrays + _PAGE_COST * len(self._pages)
 
     def add(self, position: i64, end: i64) -> None:
         self.count += 1
@@ -83,36 +92,35 @@ class Windows:
         return found
 
     def _add_hole(self, origin: i64, size: i64, backward: bool) -> i64:
-        parent = self._tree.parent(origin)
+        """Return its size, since it ends where its page does."""
+        parent = self._parent
+        if parent is None or not parent.start <= origin < parent.end:
+            parent = self._parent = self._tree.parent(origin)
         index = find(parent, origin)
-        size = min(size, origin - parent.starts[index] + 1 if backward else parent.starts[index + 1] - origin)
-        holes = append(self._holes, origin - size + 1 if backward else origin)
-        self._holes = append(append(holes, len(self._data)), -size if backward else size)
+        start, end = parent.starts[index], parent.starts[index + 1]
+        page = self._pages.get(start)
+        if page is None:
+            page = self._pages[start] = _HoledPage(parent.ref(index))
+        size = min(size, origin - start + 1 if backward else end - origin)
+        holes = append(
+            append(self._holes, (origin - size + 1 if backward else origin) - start), len(self._data)
+        )
+        self._holes = append(append(holes, -size if backward else size), page.last_hole)
+        page.last_hole = len(self._holes) - 4
         copy_into(self._data, _BLANK, 0, size)
         return size
 
     def _fill_holes(self) -> None:
         holes, data = self._holes, self._data
-        keys = [(int(holes[3 * hole]) << _HOLE_BITS) | int(hole) for hole in range(len(holes) // 3)]
-        keys.sort()
-        order = vec[i64]([3 * (key & ((1 << _HOLE_BITS) - 1)) for key in keys])
-        refs: list[Ref] = []
-        end: i64 = 0
-        for hole in order:
-            if holes[hole] >= end:
-                parent = self._tree.parent(holes[hole])
-                refs.append(parent.ref(find(parent, holes[hole])))
-                end = refs[-1].end
-
-        pages = PageQueue(self._source, iter(refs))
-        done: i64 = 0
-        for ref in refs:
-            page = bytes(memoryview(pages.take()))
-            while done < len(order) and holes[order[done]] < ref.end:
-                hole = order[done]
-                first, offset, size = holes[hole] - ref.start, holes[hole + 1], holes[hole + 2]
+        pages = [self._pages[start] for start in sorted(self._pages)]
+        self._pages = {}
+        queue = PageQueue(self._source, iter([page.ref for page in pages]))
+        for page in pages:
+            content, hole = bytes(memoryview(queue.take())), page.last_hole
+            while hole >= 0:
+                first, offset, size = holes[hole], holes[hole + 1], holes[hole + 2]
                 for step in range(size):
-                    data[offset + step] = u8(page[first + step])
+                    data[offset + step] = u8(content[first + step])
                 for step in range(-size):
-                    data[offset + step] = u8(COMPLEMENTS[page[first - size - 1 - step]])
-                done += 1
+                    data[offset + step] = u8(COMPLEMENTS[content[first - size - 1 - step]])
+                hole = holes[hole + 3]
