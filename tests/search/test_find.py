@@ -4,6 +4,7 @@ import io
 import json
 import random
 import tracemalloc
+from contextlib import suppress
 from itertools import islice
 
 import forge
@@ -32,6 +33,7 @@ from batlz.search.occurrences import Occurrences
 from batlz.settings import LEVELS, PARSERS
 
 GOLDEN = ROOT / "tests/golden"
+MANIFEST = json.loads((GOLDEN / "manifest.json").read_text())
 EVERY_PARSER = [
     pytest.param(name, marks=[] if name == "fast" else needs_module("pydivsufsort")) for name in PARSERS
 ]
@@ -121,11 +123,24 @@ def test_short_records_have_their_headers_outside_the_phrases():
     check_all_ways(opened(text), text, [b"seq17", b"9 sample\nA", text[-30:-10]])
 
 
-@pytest.mark.parametrize("name", json.loads((GOLDEN / "manifest.json").read_text())["valid"])
+@pytest.mark.parametrize("name", MANIFEST["valid"])
 def test_the_files_of_every_release(name):
     reader = batlz.open(GOLDEN / f"valid/{name}.batlz")
     text = reader[:]
     check_all_ways(reader, text, [*pieces_of(random.Random(3), text, 2, (5, 7, 12, 40)), b"absent"])
+
+
+@pytest.mark.parametrize("name", MANIFEST["invalid"])
+def test_an_invalid_file_is_refused_or_searched_as_it_reads(name, monkeypatch):
+    force(monkeypatch, "phrases")
+    text = None
+    with suppress(batlz.BatlzError), batlz.open(GOLDEN / f"invalid/{name}.batlz") as reader:
+        with suppress(batlz.CorruptFileError):
+            text = reader[:]
+        for sub in (b"a", b"A", b"AC", b"la!"):
+            found = list(reader.find_all(sub))
+            assert text is None or found == plain_search(text, sub)
+            assert all(sub in match.line for match in reader.grep(sub))
 
 
 def test_a_reversed_copy_outside_fasta():
