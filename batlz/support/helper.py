@@ -13,6 +13,7 @@ Each step on its lists is atomic, and a race can only leave a job to its owner.
 
 from __future__ import annotations
 
+import atexit
 import os
 import sys
 import threading
@@ -65,6 +66,12 @@ class Job(Generic[Result]):
         if self._error is not None:
             raise self._error
         value: Result = self._value
+        return value
+
+    def pop_result(self) -> Result:
+        """Return the result for the last time, so that a list which still has this job does not hold it."""
+        value = self.result()
+        self._value = None
         return value
 
     def cancel(self, wait: bool = False) -> None:
@@ -161,20 +168,47 @@ class Helper:
         self._workers: list[_Worker] = []
         self._idle: list[_Worker] = []
 
-    def start(self, work: Callable[[], Result], repeatable: bool = False, waits: bool = False) -> Job[Result]:
-        """Return a job that threads take in the order of these calls.
+    def start(
+        self,
+        work: Callable[[], Result],
+        repeatable: bool = False,
+        waits: bool = False,
+        threads: int = _MOST_COMPUTING_THREADS,
+    ) -> Job[Result]:
+        """Return a job that threads take in the order of these calls. A job may start others.
 
-        Work that mostly `waits`, as for a pipe or a server, gets a thread however few the cores are.
+        Work that mostly `waits`, as for a pipe or a server, gets a thread however few the cores are. Other
+        work gets one while fewer than `threads` are computing, and fewer than there are cores.
         """
         job: Job[Result] = self._new_job(work, repeatable)
         if not self._exiting():
-            self._hand_over([job], waits)
+            self._hand_over([job], waits, threads)
+        return job
+
+    def start_now(self, work: Callable[[], Result]) -> Job[Result]:
+        """Like `start` for work that waits, but let its thread begin before this returns.
+
+        Compiled code seldom lets go of the GIL, so otherwise the thread would begin only after the caller's
+        next piece of work, and not beside it.
+        """
+        if self._exiting():
+            return self._new_job(work)
+        begun: SimpleQueue[None] = SimpleQueue()
+
+        def announced() -> Result:
+            begun.put(None)
+            return work()
+
+        job: Job[Result] = self._new_job(announced)
+        if self._hand_over([job], True, 0):
+            with suppress(Empty):
+                begun.get(timeout=_SECONDS_BETWEEN_LOOKS)
         return job
 
     def offer(self, jobs: list[Job[Any]]) -> None:
         """Let one thread take jobs from the end of a list, and out of it. Their owner starts at the front."""
         if not self._exiting():
-            self._hand_over(jobs, False)
+            self._hand_over(jobs, False, _MOST_COMPUTING_THREADS)
 
     def dismiss(self) -> None:
         """End the threads that have nothing to do. The others end when they have nothing more."""
@@ -184,6 +218,7 @@ class Helper:
             job = worker.job
             if (job is None or job.done) and not self._pending:
                 _join(worker, _LINGERING_SECONDS)
+        self._workers = [worker for worker in self._workers if not worker.ended]
 
     def before_fork(self) -> None:
         """End all threads if that is quick: Python warns of a fork beside threads, and jobs stay whole."""
@@ -203,28 +238,28 @@ class Helper:
         self._new_job._forks += 1
         self._pending, self._workers, self._idle = deque(), [], []
 
-    def _hand_over(self, jobs: list[Job[Any]], waits: bool) -> None:
+    def _hand_over(self, jobs: list[Job[Any]], waits: bool, threads: int) -> bool:
+        """Tell whether a thread was woken or started for them."""
         self._pending.append((jobs, waits))
         with suppress(IndexError):
             while not (worker := self._idle.pop()).may_linger:
                 worker.alarm.put(None)
             worker.alarm.put(None)
-            return
+            return True
         working = self._workers = [worker for worker in self._workers if not worker.ended]
         staying = [worker for worker in working if worker.may_linger]
         computing = sum(not worker.job_waits for worker in staying)
         cores = _cores()
-        if len(working) < _MOST_THREADS and (
-            waits or (cores > 1 and computing < min(cores, _MOST_COMPUTING_THREADS))
-        ):
+        if len(working) < _MOST_THREADS and (waits or (cores > 1 and computing < min(cores, threads))):
             with suppress(RuntimeError, MemoryError):  # The system has no thread to give.
                 worker = _Worker(self._pending, self._idle)
                 worker.job_waits = waits
                 worker.thread.start()
                 self._workers.append(worker)
-                return
+                return True
         if not staying:
             self._pending.clear()
+        return False
 
     def _send_home(self) -> list[_Worker]:
         workers = [worker for worker in self._workers if worker.thread.is_alive()]
@@ -244,6 +279,9 @@ def _cores() -> int:
 
 
 HELPER: Final = Helper()
+
+# A thread holds `sys.excepthook`, and through that a program's objects, which the exit should finalize.
+atexit.register(HELPER.dismiss)
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=HELPER.before_fork, after_in_child=HELPER.after_fork)

@@ -55,6 +55,16 @@ def test_jobs_that_need_earlier_ones_are_each_done_once(any_system):
     assert jobs[-1].result() == 100 and sorted(runs) == list(range(100))
 
 
+def test_a_job_may_start_the_next(any_system):
+    def step(number):
+        return number and HELPER.start(lambda: step(number - 1), threads=8)
+
+    job, steps = HELPER.start_now(lambda: step(50)), 0
+    while job := job.pop_result():
+        steps += 1
+    assert steps == 50
+
+
 def test_the_owner_gets_the_error(any_system):
     job = HELPER.start(lambda: 1 // 0)
     for _ in range(2):
