@@ -10,6 +10,7 @@ from batlz.integrations.fsspec_hook import register_with_fsspec as _register_wit
 from batlz.reading import offsets as _offsets
 from batlz.reading.members import Member
 from batlz.reading.reader import Reader
+from batlz.support.exiting import keep_modules_for_exit as _keep_modules_for_exit
 from batlz.support.late_imports import importing as _importing
 from batlz.version import VERSION as __version__
 
@@ -51,6 +52,7 @@ if not getattr(_sys, "_is_gil_enabled", lambda: True)():
 
 COMPILED: bool = _offsets.__file__.endswith(tuple(_EXTENSION_SUFFIXES))
 
+_keep_modules_for_exit()
 _register_with_fsspec()
 
 # A reader needs none of these, and most import numpy, so they load on first use.
