@@ -6,13 +6,16 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Any
 
 from batlz.reading.text_range import TextRange
+from batlz.resolve.text import Scanner
 from batlz.support.binary import write_all
 from batlz.support.files import regular_status
 from batlz.support.locations import shown, without_secrets
 from batlz.support.names import printable
+from batlz.support.piping import write_chunks
 from batlz.support.progress import Progress, Tally
 
 Piece = tuple[TextRange, int, int]  # A file or a member, and a start and an end in it.
@@ -69,16 +72,22 @@ def write_text(pieces: list[Piece], force: bool, quiet: bool = False) -> None:
         tally = Tally(progress, sum(end - start for _, start, end in pieces))
 
         def chunks() -> Iterator[bytes]:
-            for view, start, end in pieces:
-                base = view._bounds[0]
-                for chunk in view._stored.text.chunks(base + start, base + end):
-                    if refuses_binary and b"\0" in chunk:
-                        raise ValueError("will not write binary data to a terminal: redirect it, or use -f")
-                    yield chunk
-                    tally.advance(len(chunk))
+            for chunk in _chunks_of(pieces):
+                if refuses_binary and b"\0" in chunk:
+                    raise ValueError("will not write binary data to a terminal: redirect it, or use -f")
+                yield chunk
+                tally.advance(len(chunk))
 
-        for chunk in chunks():
-            write(chunk)
+        write_chunks(sys.stdout.buffer, chunks())
+
+
+def _chunks_of(pieces: list[Piece]) -> Iterator[bytes]:
+    """The pieces of one file share a scanner, so that a member is copied from those before it."""
+    for text, group in groupby(pieces, lambda piece: piece[0]._stored.text):
+        ranges = [(view._bounds[0] + start, view._bounds[0] + end) for view, start, end in group]
+        reader = text if len(ranges) == 1 else Scanner(text)
+        for start, end in ranges:
+            yield from reader.chunks(start, end)
 
 
 def report(error: BaseException) -> None:

@@ -138,6 +138,10 @@ class Cache:
         slots[index] = page
         self.size += page.cost
         self._ring.append((slots, index, page))
+        self.trim()
+
+    def trim(self) -> None:
+        """Drop pages until the rest fit. The capacity may have been lowered."""
         chances: i64 = len(self._ring)
         while self.size + self._queued > self.capacity:
             try:

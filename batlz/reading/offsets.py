@@ -10,7 +10,7 @@ from typing import Any, Final, SupportsIndex, overload
 from mypy_extensions import i64, mypyc_attr
 
 from batlz.errors import PositionError
-from batlz.resolve.text import BATCH, Text
+from batlz.resolve.text import BATCH, Text, out_of_memory
 
 _NO_CURSOR: Final = (
     "a batlz reader or member has no cursor, so {}. To read in order, use stream() for a binary file, "
@@ -129,11 +129,6 @@ class OffsetReader:
             return b""
         last = start + step * (count - 1)
         return self.read(min(start, last), abs(last - start) + 1)[::step]
-
-
-def out_of_memory(size: int) -> MemoryError:
-    """Say what to lower. A reader keeps nothing of a failed read, so it can go on."""
-    return MemoryError(f"out of memory in a read of {size:,} bytes: read less at a time, or lower cache_size")
 
 
 def _range(view: OffsetReader, offset: object, size: object) -> tuple[int, int]:

@@ -89,6 +89,7 @@ class OpenFile:
         lookahead = Lookahead(cast(Blocks, self.storage), trees, self.section)
         self._prefetcher = prefetcher = Prefetcher(self.text.resolver, self.dictionaries, lookahead)
         self.text.prefetch, self.text.note_read = prefetcher.prefetch, prefetcher.note_read
+        self.text.prefetch_phrases = prefetcher.phrases
         for tree in [*trees, self.dictionaries]:
             tree.on_miss = prefetcher.on_miss
 

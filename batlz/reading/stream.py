@@ -9,8 +9,7 @@ from collections.abc import Callable
 from typing import Any, Final
 
 from batlz.errors import CorruptFileError
-from batlz.reading.offsets import out_of_memory
-from batlz.resolve.text import CHUNK, Scanner, Text
+from batlz.resolve.text import CHUNK, Scanner, Text, out_of_memory
 
 _FIRST_READ_AHEAD: Final = 512  # Bytes. After a seek, a few lines cost about as much to read as one.
 _NEWLINE: Final = ord("\n")
@@ -195,7 +194,7 @@ class Stream(io.BufferedIOBase):
 
     def _fetch(self, start: int, end: int) -> bytes:
         if self._scanner is None:
-            self._scanner = Scanner(self._text)
+            self._scanner = Scanner(self._text, self._start + self._length)
         try:
             return self._scanner.read(self._start + start, self._start + end)
         except MemoryError:

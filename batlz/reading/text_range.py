@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, SupportsIndex
 from batlz.reading.offsets import OffsetReader
 from batlz.reading.open_file import OpenFile
 from batlz.reading.stream import Stream
-from batlz.resolve.text import Scanner
 from batlz.support.late_imports import importing
 
 if TYPE_CHECKING:
@@ -98,9 +97,6 @@ class TextRange(OffsetReader):
             from batlz.reading.fasta.sequences import Fasta
 
         return partial(Fasta, self._stored, *self._bounds, RecordIndex(self._stored, *self._bounds))
-
-    def _pour(self, start: int, end: int, take: Callable[[bytes | memoryview], None]) -> None:
-        Scanner(self._stored.text).pour(self._bounds[0] + start, self._bounds[0] + end, take)
 
     def __bytes__(self) -> bytes:
         return self.read(0, len(self))

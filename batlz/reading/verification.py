@@ -46,7 +46,7 @@ def verify(stored: OpenFile, progress: Progress | None) -> None:
 
 
 def _check_pages(stored: OpenFile) -> None:
-    """Decode every page anew, and check that the pages fill the file."""
+    """Check every page anew, and check that the pages fill the file."""
     damage = _Damage()
     tiling = _Tiling(stored.directory.offset)
     phrases = 0
@@ -57,6 +57,9 @@ def _check_pages(stored: OpenFile) -> None:
         for ref, height in tree.walk(unnoted):
             tiling.add(ref)
             try:
+                if name == "explicit" and not height:
+                    tree.stored(ref)  # The scan of the text unpacks it.
+                    continue
                 page = None if height else tree.load(ref, 0)
                 if page and name == stored.directory.phrases:
                     phrases += listed(page).count
@@ -180,6 +183,7 @@ def _indexed_rows(table: Table) -> Iterator[Row]:
 
 def _chunks_with_lines_checked(stored: OpenFile) -> Iterator[bytes]:
     scanner = Scanner(stored.text)
+    scanner.expect(0, stored.text.resolver.length)
     position = 0
     while position < stored.text.length:
         page = cast(NewlinePage, stored.newlines.page(position))

@@ -1,9 +1,10 @@
 """Blocks of text that reads pass through so often that they are kept expanded.
 
 Chains converge: most reads of a version history end up in the same few old versions. A read that meets
-a kept block stops there instead of following the rest of its chains. A few reads earn an empty slot,
-which can happen once a slot. Taking a filled one needs more visits than expanding costs, so a text far
-larger than the table does not thrash it.
+a kept block stops there instead of following the rest of its chains.
+
+Each block has one slot in which it can be kept. It gets an empty slot after a few visits. To push out another
+block it needs many, so a text that is far larger than the table does not keep expanding blocks in vain.
 """
 
 # compiled: core
@@ -13,24 +14,25 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-_SLOT_COST: Final = 24
-_BYTES_COST: Final = 56
-_VISITS_TO_EVICT: Final = 64
+_SLOT_COST: Final = 24  # Bytes of memory for an empty slot.
+_BYTES_COST: Final = 56  # Those of a `bytes` object, besides its content.
+_VISITS_TO_EVICT: Final = 64  # So many reads cost several times as much as one expansion.
 
 
 @final
 class Expanded:
     """Block b can only be in slot b & mask. slots[2i] is the block kept there, or -1.
 
-    slots[2i+1] holds the block that competes for the slot, the read that last visited it modulo 256, and
-    its lead in visits over all others, in 9 bits.
+    slots[2i+1] is a majority vote among the blocks that want the slot. From the top down its bits hold the
+    leading block, the number of the read that last visited that (8 bits), and its lead (9 bits). A visit to
+    that block adds one to the lead, and a visit to another takes one away.
     """
 
     def __init__(self, length: i64, budget: i64) -> None:
         # Where most of the text would fit, larger blocks that are earned sooner end more chains.
-        roomy = 2 * length <= 3 * budget
-        self.bits: i64 = 14 if roomy else 12
-        self._visits: i64 = 2 if roomy else 4
+        mostly_fits = 2 * length <= 3 * budget
+        self.bits: i64 = 14 if mostly_fits else 12
+        self._visits_to_fill: i64 = 2 if mostly_fits else 4
         self.block_cost: i64 = (1 << self.bits) + _BYTES_COST
         count: i64 = 1
         while count << self.bits < length and 2 * count * (_SLOT_COST + self.block_cost) <= budget:
@@ -54,7 +56,7 @@ class Expanded:
         if vote >> 17 != block:
             self.slots[slot + 1] = vote - 1 if vote > 0 and lead > 1 else (visitor << 9) | 1
             return False
-        earned = lead + 1 >= (self._visits if self.slots[slot] < 0 else i64(_VISITS_TO_EVICT))
+        earned = lead + 1 >= (self._visits_to_fill if self.slots[slot] < 0 else i64(_VISITS_TO_EVICT))
         self.slots[slot + 1] = i64(-1) if earned else (visitor << 9) | (lead + 1)
         return earned
 

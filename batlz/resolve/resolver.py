@@ -1,16 +1,15 @@
 """Ranges of the parsed bytes, from the phrases and the explicit bytes.
 
 `read` splits a range where phrases end and follows each part to its source, until it meets explicit
-bytes: at most c hops a part. `fill` is for long ranges. It walks their phrases in order, copies from what
-it has produced already wherever it can, and makes a `plan` of the rest.
+bytes: at most c hops a part. `plan_range` is for long ranges. It walks their phrases in order, copies from
+the output wherever it can, and follows chains for the rest.
 
-A hop searches an Elias-Fano page as it is stored. Two bounded tiers lie above that, for what is read all
-the time: decoded pages, and `expanded` blocks of text.
+A hop searches an Elias-Fano page as it is stored. A chain ends early where its text is at hand: in the
+`tiers` of a busy reader, or among what a scan has `kept`.
 """
 
 # compiled: core
 
-from io import BytesIO
 from typing import Final, cast, final
 
 from librt.strings import BytesWriter
@@ -26,25 +25,24 @@ from batlz.format.phrases.phrase_pages import listed
 from batlz.format.tree import Tree
 from batlz.resolve.expanded import Expanded
 from batlz.resolve.plan import Plan
+from batlz.resolve.tiers import NEVER, Tiers
 from batlz.support.copying import copy_into
 from batlz.support.links import source_of
 from batlz.support.strands import COMPLEMENTS
 
-LONG_READ: Final = 1 << 15
+LONG_READ: Final = 1 << 15  # Bytes from which a plan pays for itself.
 
 # In place of a hop count, in a part that is still to do.
-_REPEAT: Final = -1  # Go on repeating the last bytes of the output.
-_REVERSE: Final = -2  # Turn the last bytes into their reverse complement.
+REPEAT: Final = -1  # Go on repeating the last bytes of the output.
+REVERSE: Final = -2  # Turn the last bytes into their reverse complement.
 _EXPLICIT: Final = -3  # The range is of explicit bytes.
 
-_BYTES_BEFORE_EXPANDING: Final = 1 << 18  # Until this much is read, a reader is not taken to be busy.
-_SEARCHES_TO_DECODE: Final = (
-    16  # Decoding costs as much as a few dozen, and a page with this many has more to come.
-)
-_DEEP: Final = 6  # A long read passes most blocks only once, so it expands only those that end long chains.
-_NEVER: Final = 1 << 62
-_MOST_DECODED: Final = 16 << 20
-_LARGE_FILE: Final = 256 << 20
+# The hops after which a block may earn its expansion. A long read passes most blocks only once, so it expands
+# only those that lie deep in chains.
+_EXPANDING_IN_SHORT_READS: Final = 1
+_EXPANDING_IN_LONG_READS: Final = 6
+
+_FIRST_STACK: Final = 48  # Numbers, at three a part. It grows as needed.
 
 
 @final
@@ -59,79 +57,80 @@ class Resolver:
         self.decoder = decoder
         self.length = phrases.span
         self.c = c
-        self._cache = cache
-        self._decoded = Cache(min(_MOST_DECODED, cache.capacity // 16))
-        cache.capacity -= self._decoded.capacity
-        # Where most reads unpack explicit pages, decoded phrases gain little and crowd the processor's cache.
-        large = explicit.span > max(_LARGE_FILE, cache.capacity)
-        self._searches_to_decode: i64 = 32 * _SEARCHES_TO_DECODE if large else _SEARCHES_TO_DECODE
-        self._expanded: Expanded | None = None
-        self._reads: i64 = 0
-        self._until_expanding: i64 = _BYTES_BEFORE_EXPANDING if expand else 1 << 62
+        self.tiers = Tiers(phrases, explicit, cache, expand)
 
     def read(self, start: i64, end: i64) -> bytes:
-        self._count_read(end - start)
-        expanded = self._expanded
+        self.tiers.count_read(end - start)
+        expanded = self.tiers.expanded
         if expanded is not None:
             block = start >> expanded.bits
             base = block << expanded.bits
             if (end - base - 1) >> expanded.bits == 0 and expanded.has(block):
                 return expanded.blocks[block & expanded.mask][start - base : end - base]
         out = BytesWriter()
-        self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, 1)
+        self._resolve(out, None, vec[i64]([0] * _FIRST_STACK), start, end, 0, _EXPANDING_IN_SHORT_READS)
         return out.getvalue()
 
-    def fill(self, output: BytesIO, base: i64, floor: i64, position: i64, end: i64, lap: i64) -> None:
-        """Write a range into `output`, whose byte 0 stands for position `base`.
-
-        It must have its full size already, and hold the parsed bytes from `floor` to `position`. Any that are
-        before `base` lie `lap` bytes further on, past the end of the range.
-        """
-        plan = Plan(self.explicit, self.decoder, output, position - base)
-        unused, stack = BytesWriter(), vec[i64]([0] * 192)
+    def plan_range(self, plan: Plan, floor: i64, position: i64, end: i64) -> None:
+        """Add a range to a plan, whose output has the parsed bytes from `floor` up to that range."""
+        unused, stack = BytesWriter(), vec[i64]([0] * (4 * _FIRST_STACK))
         while position < end:
-            page = listed(self.phrases.page(position))
+            page = plan.phrases
+            if page is None or not page.start <= position < page.end:
+                page = plan.phrases = listed(self.phrases.page(position))
             for index in range(find(page, position), page.count):
                 start, run_start, phrase_end, link, explicit = page.phrase(index)
                 stop = min(end, run_start)
-                if position < stop and self.c == 0:
-                    raise self.too_deep()
-                if position < stop and link < 0 and -link - stop >= max(floor, base):
-                    plan.add_earlier(position + stop - 1 + link, stop - position)
-                    plan.add_reverse(stop - position)
-                elif position < stop:
-                    outside = stop if link < 0 else max(position, min(stop, floor + link))
-                    if position < outside:
-                        self._count_read(outside - position)
-                        source = -link - outside + 1 if link < 0 else position - link
-                        if source + outside - position <= start and position - start < max(link, -link):
-                            self._resolve(unused, plan, stack, source, source + outside - position, 1, _DEEP)
-                            if link < 0:
-                                plan.add_reverse(outside - position)
-                        else:
-                            self._resolve(unused, plan, stack, position, outside, 0, _DEEP)
-                    if outside < min(stop, base + link):
-                        plan.add_ahead(lap - link, min(stop, base + link) - outside)
-                        outside = base + link
-                    if outside < stop:
-                        plan.add_earlier(link, stop - outside)
-                position = max(position, stop)
+                if position < stop:
+                    self._plan_copy(unused, plan, stack, floor, start, link, position, stop)
+                    position = stop
                 stop = min(end, phrase_end)
                 plan.add_explicit(explicit + position - run_start, explicit + stop - run_start)
                 position = stop
                 if position == end:
                     break
-        plan.carry_out()
 
     def forget(self) -> None:
-        self._expanded = None
-        self._decoded.clear()
+        self.tiers.clear()
 
     def too_deep(self) -> CorruptFileError:
         return CorruptFileError(
             f"the file is impossible: a chain is longer than its c of {self.c}. "
             "`batlz recompress` can write its text again, within c"
         )
+
+    def _plan_copy(
+        self,
+        unused: BytesWriter,
+        plan: Plan,
+        stack: vec[i64],
+        floor: i64,
+        start: i64,
+        link: i64,
+        position: i64,
+        end: i64,
+    ) -> None:
+        """Plan the part from `position` to `end` of a copy that begins at `start`."""
+        if self.c == 0:
+            raise self.too_deep()
+        if link < 0 and -link - end >= floor:
+            plan.add_earlier(position + end - 1 + link, end - position)
+            plan.add_reverse(end - position)
+            return
+        # Up to here its source lies before the output.
+        outside = end if link < 0 else max(position, min(end, floor + link))
+        size = outside - position
+        if size:
+            self.tiers.count_read(size)
+            source = -link - outside + 1 if link < 0 else position - link
+            if source + size <= start and position - start < max(link, -link):
+                self._resolve(unused, plan, stack, source, source + size, 1, _EXPANDING_IN_LONG_READS)
+                if link < 0:
+                    plan.add_reverse(size)
+            else:  # It overlaps its source, which `_resolve` deals with.
+                self._resolve(unused, plan, stack, position, outside, 0, _EXPANDING_IN_LONG_READS)
+        if outside < end:
+            plan.add_earlier(link, end - outside)
 
     def _resolve(
         self,
@@ -147,7 +146,9 @@ class Resolver:
 
         A block that is met after `expanding_from` hops or more may earn its expansion.
         """
-        expanded = self._expanded
+        tiers = self.tiers
+        expanded = tiers.expanded
+        kept = None if plan is None else plan.kept
         page: Page | None = None
         top: i64 = 0
         while True:
@@ -159,6 +160,14 @@ class Resolver:
                 if hops < 0:
                     self._finish(out, plan, position, end, hops)
                     position = end
+                    continue
+
+            if kept is not None and plan is not None:
+                data, offset = kept.find(position)
+                if len(data):
+                    size = min(end - position, len(data) - offset)
+                    plan.add_bytes(data, offset, size)
+                    position += size
                     continue
 
             if expanded is not None:
@@ -173,7 +182,7 @@ class Resolver:
                         plan.add_bytes(data, position - base, stop - position)
                     position = stop
                     continue
-                if hops >= expanding_from and expanded.visit(block, self._reads):
+                if hops >= expanding_from and expanded.visit(block, tiers.reads) and tiers.spare() > 0:
                     self._expand(expanded, block)
 
             if page is None or not page.start <= position < page.end:
@@ -181,8 +190,8 @@ class Resolver:
             if isinstance(page, EliasFanoPage):
                 start, run_start, stop, link, explicit = page.search(position)
                 page.searches += 1
-                if page.searches == self._searches_to_decode:
-                    page = self._decode(page)
+                if page.searches == tiers.searches_to_decode:
+                    page = tiers.decoded(page)
             else:
                 start, run_start, stop, link, explicit = cast(PhraseList, page).search(position)
             stop = min(end, stop)
@@ -203,14 +212,14 @@ class Resolver:
             size = min(run_start, end) - position
             hops += 1
             if link < 0:
-                top = _push(stack, top, 0, size, _REVERSE)
+                top = _push(stack, top, 0, size, REVERSE)
                 position += size - 1
             position = source_of(start, link, position)
             end = position + size
             if end > start:
                 # The copy overlaps its source: read to the source's end, wrap round once, then repeat.
                 if size > link:
-                    top = _push(stack, top, link, size - link, _REPEAT)
+                    top = _push(stack, top, link, size - link, REPEAT)
                 wrapped = min(size, link) - (start - position)
                 if wrapped:
                     top = _push(stack, top, start - link, start - link + wrapped, hops)
@@ -227,7 +236,7 @@ class Resolver:
                 stop = min(end, page.end)
                 write_explicit(out, page, position, stop)
                 position = stop
-        elif kind == _REPEAT:
+        elif kind == REPEAT:
             if plan is None:
                 _repeat(out, position, end)
             else:
@@ -237,35 +246,14 @@ class Resolver:
         else:
             plan.add_reverse(end)
 
-    def _decode(self, page: EliasFanoPage) -> Page:
-        """Let a decoded page stand in for one that is searched often, if the tier can hold many such."""
-        if self._decoded.capacity < 4096 * page.count:
-            return page
-        parent = self.phrases.parent(page.start)
-        decoded = page.listed()
-        self._decoded.keep(parent.children, find(parent, page.start), decoded)
-        return decoded
-
-    def _count_read(self, size: i64) -> None:
-        self._reads += 1
-        self._until_expanding -= min(size, 1024) + 128
-        if self._until_expanding >= 0:
-            return
-        self._until_expanding = 1 << 62
-        expanded = Expanded(self.length, self._cache.capacity * 3 // 8)
-        if expanded.mask and self._expanded is None:
-            self._expanded = expanded
-            self._cache.capacity -= expanded.empty_cost
-
     def _expand(self, expanded: Expanded, block: i64) -> None:
         start, end = block << expanded.bits, min(self.length, (block + 1) << expanded.bits)
         out = BytesWriter()
         try:
-            self._resolve(out, None, vec[i64]([0] * 48), start, end, 0, _NEVER)
+            self._resolve(out, None, vec[i64]([0] * _FIRST_STACK), start, end, 0, NEVER)
         except CorruptFileError:
             return  # The read that came by may not depend on the damage.
-        if expanded.keep(block, out.getvalue()):
-            self._cache.capacity -= expanded.block_cost
+        self.tiers.keep_expanded(expanded, block, out.getvalue())
 
 
 def _push(stack: vec[i64], top: i64, position: i64, end: i64, hops: i64) -> i64:
@@ -275,6 +263,7 @@ def _push(stack: vec[i64], top: i64, position: i64, end: i64, hops: i64) -> i64:
 
 def _repeat(out: BytesWriter, period: i64, size: i64) -> None:
     position: i64 = len(out) - period
+    # Slicing needs a copy of all of `out`, at about 16 bytes in the time that appending takes for one.
     if size > 64 + position // 16:
         out.write((out.getvalue()[position:] * (size // period + 1))[:size])
     else:

@@ -47,13 +47,3 @@ def stretch(resolver: Resolver, position: i64, most: i64) -> tuple[i64, i64]:
         if link < 0:
             backward = not backward
         position = source
-
-
-def stretches(resolver: Resolver, position: i64, end: i64) -> vec[i64]:
-    """Return chain length and size, one after another, of stretches that cover a range."""
-    found = vec[i64]()
-    while position < end:
-        hops, size = stretch(resolver, position, end - position)
-        found = append(append(found, hops), size)
-        position += size
-    return found

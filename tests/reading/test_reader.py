@@ -12,8 +12,6 @@ from hypothesis import strategies as st
 from support import check_reads, history_text, prose, store, texts
 
 import batlz
-from batlz.resolve import chain_lengths as chains
-from batlz.resolve import text
 
 DATA = history_text()
 
@@ -138,7 +136,7 @@ def test_opening_reads_no_page_and_a_read_only_a_few():
 def test_text_longer_than_the_buffers_of_sequential_reads():
     """Sources that have left the buffer are found again through their chains."""
     block = history_text(40) + b"ab" * 5000
-    data = block + bytes(text._HISTORY + chains._BUFFER_BYTES // 4) + block[::-1][:50] + block
+    data = block + bytes(40 << 20) + block[::-1][:50] + block
     opened = batlz.open(io.BytesIO(batlz.compress(data, c=6)))
     with opened.stream() as stream:
         assert b"".join(iter(lambda: stream.read(1 << 20), b"")) == data

@@ -209,7 +209,7 @@ def test_an_exception_under_a_wrapper_leaves_the_old_file():
 @pytest.mark.parametrize("method", ["read", "readline"])
 def test_a_stream_goes_on_from_the_same_place_after_a_memory_error(method, monkeypatch):
     class Starved:
-        def __init__(self, text):
+        def __init__(self, text, limit):
             pass
 
         def read(self, start, end):

@@ -116,7 +116,7 @@ class Unpacker:
         try:
             self._idle.append(self._borrow())
         except zstandard.ZstdError as error:
-            raise CorruptFileError(f"zstd refuses it ({error})") from None
+            raise _refusal(error) from None
 
     def unpack(self, packed: bytes, most: i64) -> bytes:
         """Return the content. If it would be longer than `most`, nothing is allocated for it."""
@@ -132,7 +132,7 @@ class Unpacker:
             context = self._borrow()
             content = _one_frame(context, body)
         except zstandard.ZstdError as error:
-            raise CorruptFileError(f"zstd refuses it ({error})") from None
+            raise _refusal(error) from None
         self._idle.append(context)
         return content
 
@@ -160,6 +160,13 @@ class Unpacker:
 
 
 UNPACKER: Final = Unpacker()
+
+
+def _refusal(error: Exception) -> Exception:
+    """zstandard has one class of error, for a bad frame and for a lack of memory alike."""
+    if "not enough memory" in str(error):
+        return MemoryError(str(error))
+    return CorruptFileError(f"zstd refuses it ({error})")
 
 
 def _one_frame(context: zstandard.ZstdDecompressor, frame: Any) -> bytes:

@@ -34,7 +34,8 @@ _CODES: Final = [
 ]
 
 _FEWEST_BASES: Final = 8  # Fewer between two exceptions do not pay for an entry.
-_FEWEST_REPEATS: Final = 4
+_FEWEST_REPEATS: Final = 4  # Fewer equal bytes are shorter spelled out than as an entry of their own.
+_UNKNOWN_BASE: Final = 78  # The letter N.
 
 
 @final
@@ -155,13 +156,13 @@ def encode_bases(data: bytes, packer: Packer) -> tuple[bytes, bytes]:
 
 
 def _exception_end(data: bytes, end: i64, codes: bytes) -> i64:
-    """Go on to where enough bases follow, or a long repeat of another byte."""
+    """Go on to where enough bases follow, or what looks like a long repeat of N."""
     position = end
     while position < min(i64(len(data)), end + _FEWEST_BASES):
         if codes[data[position]] > 3:
             if (
                 position + 16 < len(data)
-                and data[position] == data[position + 8] == data[position + 16] == 78
+                and data[position] == data[position + 8] == data[position + 16] == _UNKNOWN_BASE
             ):
                 break
             end = position + 1

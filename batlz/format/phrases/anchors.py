@@ -21,7 +21,7 @@ from batlz.format.codes.varints import Cursor, put_varint
 from batlz.format.pages import Page, Ref
 from batlz.format.tree import Tree, TreeBuilder
 
-_PAGE_ANCHORS: Final = 16384
+_PAGE_ANCHORS: Final = 16384  # About 100 kB a page. They are only ever read all together.
 
 
 @final

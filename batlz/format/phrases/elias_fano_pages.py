@@ -29,7 +29,7 @@ from batlz.support.integers import bit_length
 EVERY_CHOICE: Final = 1
 CHANGES_ONLY: Final = 2
 
-_PADDING: Final = bytes(8)
+_PADDING: Final = bytes(8)  # Sequences are read in whole words.
 
 
 @final
