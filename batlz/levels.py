@@ -24,12 +24,12 @@ class Level(NamedTuple):
 # fmt: off
 LEVELS: Final = {
     #        ways rarity patience alone new_link new_page  zstd page_kib dictionary_kib phrases entropy_coded
-    1: Level(   2,     2,       4,   64,     150,     768,    1,      16,             0,    512, False),
-    2: Level(   2,     2,       4,   64,     150,     768,    3,      16,           112,    512, False),
-    3: Level(   2,     2,       4,   64,     150,     768,    6,      16,           112,    512, False),
-    4: Level(   2,     2,       4,   64,     150,     768,    7,      32,           128,    512, False),
-    5: Level(   2,     2,       4,   64,     150,     768,    9,      64,           192,    512, False),
-    6: Level(   2,     2,       4,   64,     150,     768,   12,     128,           256,    512, False),
+    1: Level(   2,     2,       4,   64,     150,    1024,    1,      16,             0,    512, False),
+    2: Level(   2,     2,       4,   64,     150,    1024,    3,      16,           112,    512, False),
+    3: Level(   2,     2,       4,   64,     150,    1024,    6,      16,           224,    512, False),
+    4: Level(   2,     2,       4,   64,     150,    1024,    7,      32,           224,    512, False),
+    5: Level(   2,     2,       4,   64,     150,    1024,    9,      64,           224,    512, False),
+    6: Level(   2,     2,       4,   64,     150,    1024,   12,     128,           256,    512, False),
     7: Level(   8,     1,      12,   96,     100,     256,   16,     128,           256,   2048, True),
     8: Level(   8,     1,      12,   96,     100,     256,   19,     512,           256,   4096, True),
     9: Level(   8,     1,      12,   96,     100,     256,   19,    4096,           256,  16384, True),

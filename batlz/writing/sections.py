@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any, Final
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32_combine
 
-from batlz.format.codes.checksum import joined_checksum
 from batlz.format.codes.packing import Packer
 from batlz.format.container import SECTIONS, ContainerBuilder, Summary
 from batlz.format.fasta.layout import LayoutBuilder
@@ -99,7 +99,7 @@ class Sections:
         self._count(text.length, text.resolver.length, stored.summary.checksum)
 
     def _count(self, length: int, parsed_length: int, checksum: int) -> None:
-        self.checksum = joined_checksum(self.checksum, checksum, length)
+        self.checksum = crc32_combine(self.checksum, checksum, length)
         self.length += length
         self.parsed_length += parsed_length
 

@@ -11,9 +11,9 @@ import forge
 import pytest
 from forge import HEADER, LOG_LINE, SEQUENCE_LINE
 from support import ROOT, history_text
+from zlib_ng.zlib_ng import crc32_combine
 
 import batlz
-from batlz.format.codes.checksum import joined_checksum
 
 TERABYTE = 1 << 40
 LAST = b">last\nGATT\nACA\n"
@@ -93,7 +93,7 @@ def test_appending_beyond_2_to_the_32(size, parser, window):
     assert reader.members["new"].offset == size
     assert reader.hops(size + 800) > 0
     assert (reader.lines[size // 16 + 99], reader.fasta.fetch("last")) == (LOG_LINE, "GATTACA")
-    assert reader.info["crc32"] == joined_checksum(checksum, crc32(new + LAST), len(new + LAST))
+    assert reader.info["crc32"] == crc32_combine(checksum, crc32(new + LAST), len(new + LAST))
     assert reader.info["explicit_bytes"] < 4000
 
 

@@ -16,10 +16,10 @@ sys.path.append(str(Path(__file__).resolve().parent.parent))  # The standalone d
 
 import decode
 from librt.strings import BytesWriter
+from zlib_ng.zlib_ng import crc32_combine
 
 import batlz
 from batlz.format.codes.bits import BitWriter
-from batlz.format.codes.checksum import joined_checksum
 from batlz.format.codes.packing import Packer
 from batlz.format.codes.varints import put_varint
 from batlz.format.container import MAGIC, SECTIONS, VERSION, Summary, encode_directory
@@ -260,6 +260,6 @@ def _repeated_checksum(checksum: int, unit: bytes, count: int) -> int:
     doubled, size = crc32(unit), len(unit)
     while count:
         if count & 1:
-            checksum = joined_checksum(checksum, doubled, size)
-        doubled, size, count = joined_checksum(doubled, doubled, size), 2 * size, count >> 1
+            checksum = crc32_combine(checksum, doubled, size)
+        doubled, size, count = crc32_combine(doubled, doubled, size), 2 * size, count >> 1
     return checksum

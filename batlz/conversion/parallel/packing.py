@@ -1,4 +1,8 @@
-"""The caller's side of the third task: gathers phrases into groups, and writes the pages that come back."""
+"""The caller's side of packing: gathers phrases into groups, and writes the pages that come back.
+
+A worker packs one *group*. The groups of one *round* share a dictionary, which is chosen first, by a sample
+of them. Each choice needs the one before, so rounds grow with the file, and keep more and more workers busy.
+"""
 
 from __future__ import annotations
 
@@ -11,23 +15,25 @@ import numpy as np
 
 from batlz.conversion.parallel.shared_text import SharedText
 from batlz.conversion.parallel.stages import Stages
-from batlz.conversion.parallel.tasks import Pages, PhraseGroup, pack
+from batlz.conversion.parallel.tasks import Pages, PhraseGroup, choose, pack
 from batlz.conversion.parallel.work_folder import delete, put
 from batlz.levels import LEVELS
 from batlz.parse.phrases import Positions
 from batlz.settings import Settings
+from batlz.writing.explicit_groups import NO_DICTIONARY
+from batlz.writing.explicit_trials import Dictionary
 from batlz.writing.sections import Sections
 
 # A group ends at any of these. It is short enough that the workers end at about the same time.
-_GROUP_EXPLICIT: Final = 8 << 20  # Bytes, or as many as fill these pages:
+_GROUP_EXPLICIT: Final = 6 << 20  # Bytes, or as many as fill these pages:
 _GROUP_PAGES: Final = 8
 _GROUP_PHRASES: Final = 1 << 19
-_GROUP_TEXT: Final = 256 << 20  # Bytes. Staged text stays on disk until its group is written.
-# A group that chooses a dictionary holds back those after it. So that many workers stay busy, the next choice
-# comes when the explicit bytes have grown by this share, within these bounds.
-_GROWTH_BETWEEN_CHOICES: Final = 8
-_LEAST_BETWEEN_CHOICES: Final = 16 << 20
-_MOST_BETWEEN_CHOICES: Final = 1 << 30
+# A round has a quarter as many explicit bytes as the file so far, and at least so many...
+_LEAST_ROUND: Final = 16 << 20
+_ROUND_TEXT: Final = (
+    512 << 20
+)  # but no more text than this, since staged text stays on disk until it is packed.
+_SAMPLED_GROUPS: Final = 4
 
 
 class Packing:
@@ -42,64 +48,83 @@ class Packing:
         written: Callable[[int], None],
     ) -> None:
         self._stages = stages
-        self._stage = stages.new_stage()
+        self._choices, self._packs = stages.new_stage(), stages.new_stage()
         self._text = text
         self._sections = sections
         self._settings = settings
         self._written = written
         self._most_explicit = max(_GROUP_EXPLICIT, _GROUP_PAGES * LEVELS[settings.level].page_kib << 10)
+        # The group being gathered.
         self._batches: list[Positions] = []
         self._start = self._end = text.end
-        self._count = self._explicit = self._explicit_before = self._next_choice = 0
-        self._held: deque[tuple[PhraseGroup, int]] = deque()  # Each with its end.
+        self._count = self._explicit = 0
+        self._round: list[PhraseGroup] = []
+        self._in_round = self._before_round = 0  # Explicit bytes.
+        self._held: deque[list[PhraseGroup]] = deque()  # Rounds that wait for a dictionary.
         self._is_choosing = False
-        self._dictionary = ""  # The name of the one that was chosen last.
+        self._dictionary, self._dictionary_name = NO_DICTIONARY, ""
 
     def add(self, phrases: Positions) -> None:
         """Take the source, length and run of the next phrases."""
-        if (
-            self._explicit >= self._most_explicit
-            or self._count >= _GROUP_PHRASES
-            or self._end - self._start >= _GROUP_TEXT
-        ):
-            self.end_group(1)
+        is_long = self._end - (self._round[0].start if self._round else self._start) >= _ROUND_TEXT
+        if is_long or self._explicit >= self._most_explicit or self._count >= _GROUP_PHRASES:
+            self._end_group()
+            if is_long or self._in_round >= max(_LEAST_ROUND, self._before_round // 4):
+                self._end_round(1)
         explicit = int(phrases[:, 2].sum())
         self._batches.append(phrases)
         self._count += len(phrases)
         self._explicit += explicit
         self._end += explicit + int(phrases[:, 1].sum())
 
-    def end_group(self, threads: int) -> None:
-        if not self._batches:
-            return
-        chooses = self._explicit_before >= self._next_choice
+    def finish(self) -> None:
+        if self._batches:
+            self._end_group()
+            self._end_round(min(2, self._stages.workers.count))
+
+    def _end_group(self) -> None:
         name = put(self._stages.folder, np.concatenate(self._batches))
-        self._held.append((PhraseGroup(self._start, name, chooses, threads), self._end))
-        self._explicit_before += self._explicit
-        # A dictionary from a few bytes is no reason to wait with the next choice.
-        if chooses and 8 * self._explicit >= self._most_explicit:
-            growth = max(_LEAST_BETWEEN_CHOICES, self._explicit_before // _GROWTH_BETWEEN_CHOICES)
-            self._next_choice = self._explicit_before - self._explicit + min(_MOST_BETWEEN_CHOICES, growth)
+        self._round.append(PhraseGroup(self._start, self._end, name))
+        self._in_round += self._explicit
         self._batches, self._start, self._count, self._explicit = [], self._end, 0, 0
+
+    def _end_round(self, threads: int) -> None:
+        """A group that is alone in its round chooses for itself, and may use so many threads."""
+        if len(self._round) == 1:
+            self._round = [self._round[0]._replace(chooses_dictionary=True, threads=threads)]
+        self._held.append(self._round)
+        self._round, self._in_round, self._before_round = [], 0, self._before_round + self._in_round
         self._start_held()
 
     def _start_held(self) -> None:
-        while self._held and not self._is_choosing:
-            group, end = self._held.popleft()
-            self._is_choosing = group.chooses_dictionary
-            arguments = self._text.so_far, group, self._dictionary, self._settings
-            self._stages.start(self._stage, partial(self._write, group, end), pack, *arguments)
-        self._stages.held_back = len(self._held)
+        if self._held and not self._is_choosing:
+            groups, self._is_choosing = self._held.popleft(), True
+            if len(groups) == 1:
+                self._start_packing(groups)
+            else:
+                sample = groups[:: -(-len(groups) // _SAMPLED_GROUPS)]
+                arguments = self._text.so_far, sample, self._dictionary_name, self._settings
+                self._stages.start(self._choices, partial(self._chosen, groups), choose, *arguments)
+        self._stages.held_back = sum(map(len, self._held))
 
-    def _write(self, group: PhraseGroup, end: int, pages: Pages) -> None:
-        folder, sections = self._stages.folder, self._sections
-        delete(folder, group.phrases)
-        sections.phrases.add_pages(pages.phrases, pages.phrase_count)
+    def _chosen(self, groups: list[PhraseGroup], dictionary: Dictionary) -> None:
+        """Start the groups that waited for this dictionary, and then the next choice."""
+        if dictionary != self._dictionary:
+            self._dictionary, self._dictionary_name = dictionary, put(self._stages.folder, dictionary)
+        self._start_packing(groups)
+        self._is_choosing = False
+        self._start_held()
+
+    def _start_packing(self, groups: list[PhraseGroup]) -> None:
+        for group in groups:
+            arguments = self._text.so_far, group, self._dictionary_name, self._settings
+            self._stages.start(self._packs, partial(self._write, group), pack, *arguments)
+
+    def _write(self, group: PhraseGroup, pages: Pages) -> None:
+        delete(self._stages.folder, group.phrases)
+        self._sections.phrases.add_pages(pages.phrases, pages.phrase_count)
         if pages.explicit:
-            if pages.explicit.dictionary != sections.explicit.serving:
-                self._dictionary = put(folder, pages.explicit.dictionary)
-            sections.explicit.write(pages.explicit)
+            self._sections.explicit.write(pages.explicit)
         if group.chooses_dictionary:
-            self._is_choosing = False
-            self._start_held()
-        self._written(end)
+            self._chosen([], pages.explicit.dictionary if pages.explicit else self._dictionary)
+        self._written(group.end)

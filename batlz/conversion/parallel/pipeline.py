@@ -15,7 +15,7 @@ from batlz.conversion.parallel.shared_text import SharedText, TextSoFar
 from batlz.conversion.parallel.stages import Stages
 from batlz.conversion.parallel.stored_copy import StoredCopy, shared_file
 from batlz.conversion.parallel.survey import Survey, SurveyedSegment, survey
-from batlz.conversion.parallel.tasks import match
+from batlz.conversion.parallel.tasks import clear, match
 from batlz.conversion.parallel.work_folder import delete, get, put
 from batlz.parse.fast.far_index import THINNING_BITS
 from batlz.parse.fast.landmark_index import LandmarkIndex
@@ -23,6 +23,7 @@ from batlz.parse.fast.segments import Matches, Segment, SegmentLimiter
 from batlz.parse.fast.streaming import reads_back
 from batlz.reading.open_file import open_blob
 from batlz.settings import Settings
+from batlz.support.memory import keep_freed_memory
 from batlz.writing.encoder import Encoder
 from batlz.writing.joining import join_outline
 from batlz.writing.parser_setup import old_text
@@ -44,6 +45,7 @@ class Pipeline:
         most_staged: int,
         report: Callable[[int], None],
     ) -> None:
+        keep_freed_memory()
         self._stages = stages
         self._folder = folder = stages.folder
         self._encoder = encoder
@@ -81,10 +83,15 @@ class Pipeline:
 
     def finish(self) -> None:
         self._stages.work_while(lambda: self._surveys or self._matches)
-        self._packing.end_group(min(2, self._stages.workers.count))
+        self._packing.finish()
         self._most_staged = self._staged_size
         self._stages.work_while(lambda: True)
         self._written(self._text.end + 1)
+        # Freeing staged files takes a third as long as writing them did, so the workers do that too.
+        self._text.close_files()
+        for _, files in self._staged:
+            self._stages.start(self._surveys, lambda _: None, clear, self._folder, list(files))
+        self._stages.work_while(lambda: True)
 
     def close(self) -> None:
         self._text.close()

@@ -11,6 +11,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -25,6 +26,7 @@ from batlz.support.memory import keep_freed_memory
 
 _MOST_ON_WINDOWS: Final = 60  # It waits for at most 64 handles at once.
 _SECONDS_BETWEEN_LOOKS: Final = 0.5  # Windows sees Ctrl-C only between two waits.
+_LEAST_SECONDS_BETWEEN_LOOKS: Final = 0.002  # A look takes a twentieth of that.
 _DIED: Final = "a worker process died, perhaps for lack of memory: try fewer jobs, or a smaller window"
 _NEEDS_MAIN_GUARD: Final = (
     "the worker processes could not start. Each imports the main script, so a script that gives "
@@ -61,6 +63,7 @@ class Pool:
         self._running: dict[Any, _Task] = {}
         self._unheard: set[Any] = set()  # Those that have not yet said that they started.
         self._queue: deque[_Task] = deque()
+        self._next_look = 0.0
 
     def start(self, function: Callable[..., str], *arguments: object) -> Task:
         self._queue.append(task := _Task(function, arguments))
@@ -69,8 +72,10 @@ class Pool:
 
     def attend(self, seconds: float = 0) -> None:
         try:
-            for pipe in wait(self._running, seconds) if self._running else ():
-                self._hear(pipe)
+            if self._running and (seconds or time.monotonic() >= self._next_look):
+                for pipe in wait(self._running, seconds):
+                    self._hear(pipe)
+                self._next_look = time.monotonic() + _LEAST_SECONDS_BETWEEN_LOOKS
             while self._queue and (pipe := self._idle()):
                 self._running[pipe] = task = self._queue.popleft()
                 pipe.send(task.call)

@@ -5,18 +5,21 @@ input may change at any time. So the survey notes a running CRC-32 after each bl
 checked against those. What is compared and packed is thus what the survey saw.
 """
 
+# compiled: members
+
 from __future__ import annotations
 
 import os
 import struct
-from array import array
+import sys
 from bisect import bisect_right
+from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import IO, Final, NamedTuple
 
 from zlib_ng.zlib_ng import crc32
 
-from batlz.conversion.parallel.stored_copy import StoredFile, open_stored_copy
+from batlz.conversion.parallel.stored_copy import OpenCopy, StoredFile, open_stored_copy
 from batlz.conversion.parallel.work_folder import get, naming_folder
 from batlz.errors import BatlzError
 from batlz.resolve.text import Text
@@ -38,7 +41,7 @@ class SegmentMap(NamedTuple):
     starts: list[int]  # And then the segment's size.
     paths: list[str]  # A relative one is staged.
     offsets: list[int]
-    checksums: array[int]  # Of the first 0, 1, 2... blocks.
+    checksums: Sequence[int]  # Of the first 0, 1, 2... blocks.
 
 
 class TextSoFar(NamedTuple):
@@ -57,7 +60,7 @@ class SharedText:
         self._maps: dict[int, SegmentMap] = {}
         self._files: dict[str, IO[bytes]] = {}
         self._old_text: Text | None = None
-        self._copy: tuple[Text, IO[bytes]] | None = None
+        self._copy: OpenCopy | None = None
         self._cleanup = ExitStack()
         if count:
             with open(os.path.join(self._folder, _LIST), "rb") as file:
@@ -82,7 +85,11 @@ class SharedText:
 
     def read(self, start: int, end: int) -> bytes:
         """Return a range, or as much of it as there is."""
-        parts, end = [], min(end, self.end)
+        end = min(end, self._starts[-1])
+        following = bisect_right(self._starts, start)
+        if start < end and following and end <= self._starts[following]:
+            return self._in_segment(following - 1, start, end)
+        parts = []
         while start < end:
             following = bisect_right(self._starts, start)
             stop = min(end, self._starts[following])
@@ -140,26 +147,25 @@ class SharedText:
         while start < end:
             index = bisect_right(segment.starts, start) - 1
             stop = min(end, segment.starts[index + 1])
-            file = self._file(segment.paths[index])
-            file.seek(segment.offsets[index] + start - segment.starts[index])
-            while start < stop and (data := file.read(stop - start)):
+            file, offset = self._file(segment.paths[index]), segment.offsets[index] - segment.starts[index]
+            while start < stop and (data := _read_at(file, stop - start, offset + start)):
                 parts.append(data)
                 start += len(data)
             start = stop
         return b"".join(parts)
 
     def _in_copy(self, start: int, end: int) -> bytes | None:
-        if self._copy is None or self._copy[0].resolver.length < end:
+        if self._copy is None or self._copy.length < end:
             self._close_copy()
             with suppress(FileNotFoundError):
                 self._copy = open_stored_copy(self._folder)
-        if self._copy is None or self._copy[0].resolver.length < end:
+        if self._copy is None or self._copy.length < end:
             return None
-        return self._copy[0].read_resolved(start, end)
+        return self._copy.read(start, end)
 
     def _close_copy(self) -> None:
         if self._copy:
-            self._copy[1].close()
+            self._copy.close()
         self._copy = None
 
     def _map(self, number: int) -> SegmentMap:
@@ -175,6 +181,14 @@ class SharedText:
                 self._files.pop(next(iter(self._files))).close()
             self._files[path] = open_input(os.path.join(self._folder, path))
         return self._files[path]
+
+
+def _read_at(file: IO[bytes], size: int, offset: int) -> bytes:
+    if sys.platform == "win32":
+        file.seek(offset)
+        return file.read(size)
+    else:
+        return os.pread(file.fileno(), size, offset)
 
 
 def open_input(path: str) -> IO[bytes]:

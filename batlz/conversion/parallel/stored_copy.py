@@ -7,7 +7,8 @@ copied to the work folder, since the output itself may be a pipe, or have no nam
 from __future__ import annotations
 
 import os
-from typing import IO, Final, NamedTuple
+from collections.abc import Callable
+from typing import Final, NamedTuple
 
 from batlz.conversion.parallel.work_folder import delete, get, naming_folder, new_name, put
 from batlz.errors import BatlzError
@@ -98,8 +99,14 @@ class StoredCopy:
         self._pages.clear()
 
 
-def open_stored_copy(folder: str) -> tuple[Text, IO[bytes]] | None:
-    """A worker's side: return all the text that has been copied so far, and the file to close after it."""
+class OpenCopy(NamedTuple):
+    read: Callable[[int, int], bytes]
+    length: int
+    close: Callable[[], None]
+
+
+def open_stored_copy(folder: str) -> OpenCopy | None:
+    """A worker's side: return all the text that has been copied so far."""
     tops: list[Section] = []
     while not tops:
         names = [name for name in os.listdir(folder) if name.startswith(_TOPS)]
@@ -121,4 +128,5 @@ def open_stored_copy(folder: str) -> tuple[Text, IO[bytes]] | None:
         Tree(tops[1], fetch, cache, decoder.decode),
         Tree(tops[2], fetch, cache, decode_phrases),
     )
-    return Text(Resolver(phrases, explicit, decoder, MAX_C, cache, False), None, None, None), file
+    text = Text(Resolver(phrases, explicit, decoder, MAX_C, cache, False), None, None, None)
+    return OpenCopy(text.read_resolved, phrases.span, file.close)

@@ -148,7 +148,8 @@ class _Segment:
     def __init__(self) -> None:
         self.size = 0
         self.has_fasta = False
-        self._map = SegmentMap([], [], [], array("I", [0]))
+        self._checksums = array("I", [0])
+        self._map = SegmentMap([], [], [], self._checksums)
         self._landmarks = Landmarks()
         self._waiting: list[bytes] = []
         self._examined = 0
@@ -177,7 +178,7 @@ class _Segment:
         self._waiting = [data[size:]] if size < len(data) else []
         self._examined += size
         self._landmarks.add(data, size)
-        checksums, view = self._map.checksums, memoryview(data)[:size]
+        checksums, view = self._checksums, memoryview(data)[:size]
         checksum = checksums[-1]
         checksums.extend(
             [checksum := crc32(view[at : at + CHECKED], checksum) for at in range(0, size, CHECKED)]

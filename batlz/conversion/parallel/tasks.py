@@ -1,4 +1,4 @@
-"""The second and third tasks: find a segment's copies, and make the pages of a group of phrases.
+"""The tasks after the survey: find a segment's copies, choose a dictionary, and make pages.
 
 Like the survey they take names in the work folder, and return one. They may be run again at any time.
 """
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batlz.conversion.parallel.shared_text import SharedText, TextSoFar
-from batlz.conversion.parallel.work_folder import get, put
+from batlz.conversion.parallel.work_folder import delete, get, put
 from batlz.format.codes.packing import Packer
 from batlz.format.phrases.phrase_pages import encode_phrases
 from batlz.levels import LEVELS
@@ -21,13 +21,15 @@ from batlz.parse.fast.segments import Segment, match_segment
 from batlz.parse.phrases import Positions
 from batlz.settings import Settings
 from batlz.writing.explicit_groups import NO_DICTIONARY, Group, GroupPacker
+from batlz.writing.explicit_trials import Dictionary
 
 
 class PhraseGroup(NamedTuple):
     start: int
+    end: int
     phrases: str  # The name of an array with the source, length and run of each.
-    chooses_dictionary: bool
-    threads: int
+    chooses_dictionary: bool = False
+    threads: int = 1
 
 
 class Pages(NamedTuple):
@@ -49,19 +51,41 @@ def match(
     return put(folder, matches)
 
 
+def clear(folder: str, names: list[str]) -> str:
+    delete(folder, *names)
+    return put(folder, None)
+
+
+def choose(so_far: TextSoFar, sample: list[PhraseGroup], dictionary: str, settings: Settings) -> str:
+    """Choose the dictionary for some groups, by a sample of them."""
+    packer = GroupPacker(settings.level)
+    stretches = [stretch for group in sample for stretch in _explicit(so_far, group, packer)[1]]
+    kept = _dictionary(so_far, dictionary)
+    return put(so_far.folder, packer.prepare(stretches, lambda: kept, True).dictionary if stretches else kept)
+
+
 def pack(so_far: TextSoFar, group: PhraseGroup, dictionary: str, settings: Settings) -> str:
     folder, level = so_far.folder, LEVELS[settings.level]
-    phrases: Positions = get(folder, group.phrases)
-    packer = GroupPacker(settings.level)
-    with closing(SharedText(so_far)) as text:
-        stretches = list(packer.stretches(read_runs(text.read, group.start, phrases.ravel())))
-    explicit = None
+    packer, explicit = GroupPacker(settings.level), None
+    phrases, stretches = _explicit(so_far, group, packer)
     if stretches:
-        kept = get(folder, dictionary) if dictionary else NO_DICTIONARY
-        explicit = packer.pack(
-            packer.prepare(stretches, lambda: kept, group.chooses_dictionary), group.threads
+        prepared = packer.prepare(
+            stretches, lambda: _dictionary(so_far, dictionary), group.chooses_dictionary
         )
+        explicit = packer.pack(prepared, group.threads)
     phrase_packer = Packer(level.zstd) if level.entropy_coded else None
     sources, lengths, runs = phrases.T.copy()
     pages = encode_phrases(group.start, sources, lengths, runs, phrase_packer, level.phrases)
     return put(folder, Pages(pages, len(phrases), explicit))
+
+
+def _explicit(so_far: TextSoFar, group: PhraseGroup, packer: GroupPacker) -> tuple[Positions, list[bytes]]:
+    """Return a group's phrases, and its explicit bytes in stretches."""
+    phrases: Positions = get(so_far.folder, group.phrases)
+    with closing(SharedText(so_far)) as text:
+        return phrases, list(packer.stretches(read_runs(text.read, group.start, phrases.ravel())))
+
+
+def _dictionary(so_far: TextSoFar, name: str) -> Dictionary:
+    dictionary: Dictionary = get(so_far.folder, name) if name else NO_DICTIONARY
+    return dictionary

@@ -87,9 +87,14 @@ _SAMPLE_SPACING: Final = 700 << 10
 _ONE_BIT: Final = 64
 _PROSE: Final = 160  # And source code.
 # In explicit bytes so far: where the price of a page starts to rise, and where it is full. While all pages
-# fit in a reader's cache, touching one costs next to nothing. Past that, each costs a call of zstd.
+# fit in a small cache, touching one costs next to nothing.
 _FREE_PAGES_UNTIL: Final = 4 << 20
 _FULL_PRICE_FROM: Final = 28 << 20
+# While they fit in a reader's default cache, only its first reads pay, and a copy needs at most so many bytes.
+# Between the two sizes that rises to the level's own price, since then each page costs a call of zstd.
+_CACHED_PRICE: Final = 256
+_CACHED_UNTIL: Final = 112 << 20
+_UNCACHED_FROM: Final = 208 << 20
 
 
 @final
@@ -142,10 +147,15 @@ class Pricing:
     def _page_price(self) -> int:
         grown = max(0, min(_FULL_PRICE_FROM, self._explicit) - _FREE_PAGES_UNTIL)
         total = self._unmatched + self._short + 1
-        price = self._level.new_page * grown * self._unmatched**2
+        price = self._full_price() * grown * self._unmatched**2
         price //= (_FULL_PRICE_FROM - _FREE_PAGES_UNTIL) * total**2
         # Where zstd does worse than on prose, as on machine code, a refused copy costs that much more.
         return price * _PROSE**3 // max(_PROSE, self._density) ** 3
+
+    def _full_price(self) -> int:
+        low = min(_CACHED_PRICE, self._level.new_page)
+        grown = max(0, min(_UNCACHED_FROM, self._explicit) - _CACHED_UNTIL)
+        return low + (self._level.new_page - low) * grown // (_UNCACHED_FROM - _CACHED_UNTIL)
 
 
 # A copy may use none of c at 2^3 bytes and all of it at 2^13, because a deep short copy would later cut every

@@ -20,6 +20,7 @@ from batlz.support.memory import prefer_large_pages
 BLOCK_BITS: Final = 15  # Blocks of 32 KiB: a read back unpacks two pages or so anyway.
 
 _BLOCKS: Final = 2048  # In the cache, which so takes 64 MiB.
+_BLOCKS_WITHOUT_RING: Final = 256  # Only the limiter reads those, and mostly the same few again.
 _MOST_TOGETHER: Final = 32  # Blocks read ahead at once: a longer read is no quicker for each byte.
 _GROWTH: Final = 8  # The ring grows so many times at once, since each time its text is copied.
 
@@ -50,8 +51,10 @@ class History:
         self._most = _power_of_two(most)
         self._origin = origin
         self._buffer = _new_buffer(self._size)
-        self._numbers = vec[i64]([-1] * _BLOCKS)
-        self._blocks = [b""] * _BLOCKS
+        blocks: i64 = _BLOCKS if size else _BLOCKS_WITHOUT_RING
+        self._last_slot = blocks - 1
+        self._numbers = vec[i64]([-1] * blocks)
+        self._blocks = [b""] * blocks
 
     def add(self, data: bytes | memoryview) -> None:
         while self.end - self._origin + len(data) > self._size < self._most:
@@ -68,12 +71,12 @@ class History:
 
     def pass_over(self, size: i64) -> None:
         """Go on by text that is far from the first, in a history that has no near text."""
-        self._numbers[(self.end >> BLOCK_BITS) & (_BLOCKS - 1)] = -1  # That block may have been cut short.
+        self._numbers[(self.end >> BLOCK_BITS) & self._last_slot] = -1  # That block may have been cut short.
         self.near = self.end = self.end + size
 
     def at_hand(self, source: i64) -> bool:
         block = source >> BLOCK_BITS
-        return source >= self.near or self._numbers[block & (_BLOCKS - 1)] == block
+        return source >= self.near or self._numbers[block & self._last_slot] == block
 
     def allows(self, position: i64, link: i64) -> bool:
         source = position - link if link > 0 else -link - position
@@ -84,7 +87,7 @@ class History:
         if source >= self.near:
             return self.ring, self.shift if source >= self.shift else self.shift - self._size
         block = source >> BLOCK_BITS
-        slot = block & (_BLOCKS - 1)
+        slot = block & self._last_slot
         if self._numbers[slot] != block:
             self._load(block)
         return self._blocks[slot], block << BLOCK_BITS
@@ -96,13 +99,13 @@ class History:
         while (
             count < _MOST_TOGETHER
             and (block + count) << BLOCK_BITS < self.near
-            and numbers[(block - count - 1) & (_BLOCKS - 1)] == block - count - 1
-            and numbers[(block + count) & (_BLOCKS - 1)] != block + count
+            and numbers[(block - count - 1) & self._last_slot] == block - count - 1
+            and numbers[(block + count) & self._last_slot] != block + count
         ):
             count += 1
         data = self.read(block << BLOCK_BITS, (block + count) << BLOCK_BITS)
         for index in range(count):
-            slot = (block + index) & (_BLOCKS - 1)
+            slot = (block + index) & self._last_slot
             self._blocks[slot] = data[index << BLOCK_BITS : (index + 1) << BLOCK_BITS]
             numbers[slot] = block + index
 

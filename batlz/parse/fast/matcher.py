@@ -25,6 +25,7 @@ from batlz.parse.fast.successors import LONG_COPY, Successors
 # All in bytes. Text is sampled a stretch at a time. A whole stretch without a sample may have a short period.
 STRETCH: Final = 512
 
+_HINT_REACH: Final = 2048  # The next hint's link is tried from this far before it.
 _RECENT_REACH: Final = 16  # Recent links are tried at every position this close to the last copy,
 _LATEST_REACH: Final = 256  # and the latest one this close, which passes a changed line.
 # Inside a long copy, a few contexts of a short piece are entered now and then: too few to take much time.
@@ -138,7 +139,7 @@ class Matcher:
             index += 1
         if index:
             self._offer_hint(chooser.reached, index - 1)
-        if index < len(positions) and positions[index] < chooser.reached + STRETCH:
+        if index < len(positions) and positions[index] < chooser.reached + _HINT_REACH:
             self._offer_hint(chooser.reached, index)
         while index < len(positions) and positions[index] < self.limit(end):
             position = self.scan(position, positions[index])
@@ -151,7 +152,7 @@ class Matcher:
     def _offer_hint(self, position: i64, index: i64) -> None:
         link = self.hints.links[index]
         if link > 0 or self.may_reverse:
-            if self.hints.is_confirmed(index):
+            if self.hints.confirmed[index]:
                 self.chooser.offer_sure(position, link)
             else:
                 self.chooser.offer_far(position, link)

@@ -24,11 +24,12 @@ from batlz.parse.fast.old_text import OldText, thinned
 from batlz.parse.fast.successors import Successors
 from batlz.parse.phrases import Positions
 
-_RING: Final = 128 << 20  # Bytes of near text. With the tables, a worker then takes up to 350 MB.
+_RING: Final = 16 << 20  # Bytes of near text. More finds no more, since hints lead to the rest.
 # Landmarks find no short copies. So a matcher first *rehearses* on the text before its segment, which fills
 # its tables. That is one byte for so many that long copies do not explain, to keep the work in proportion.
 _UNEXPLAINED_PER_REHEARSED: Final = 4
 _MOST_REHEARSED: Final = 8 << 20
+_LIMITED_TOGETHER: Final = 4  # Batches, which take the limiter a few milliseconds.
 _COMPARED_REACH: Final = 512 << 20  # Bytes back that the limiter compares text, as that of one job does.
 _MOST_OLD_ANCHORS: Final = 1 << 21  # That a matcher is given: its index of them takes 100 MB.
 
@@ -50,7 +51,7 @@ def match_segment(
 ) -> Matches:
     batch, reach = batch_size(window), window or NEVER >> 4
     size = segment.end - segment.start
-    unexplained = size * (1 + hints.landmarks - hints.in_step) // (1 + hints.landmarks)
+    unexplained = size * (1 + hints.landmarks - hints.explained) // (1 + hints.landmarks)
     rehearsed = min(segment.start, reach, _MOST_REHEARSED, unexplained // _UNEXPLAINED_PER_REHEARSED)
     start = segment.start - rehearsed
     origin = segment.start - -(-rehearsed // batch) * batch
@@ -95,7 +96,9 @@ class SegmentLimiter:
         starts = np.ascontiguousarray(copies[:, 0])
         while history.end < end:
             start, phrases = history.end, limiter.phrases
-            history.pass_over(min(end - start, batch_size(self._window)))
+            history.pass_over(
+                min(end - start, batch_size(self._window) * (1 if self._window else _LIMITED_TOGETHER))
+            )
             history.floor = max(phrases.floor, start - history.reach)
             first = phrases.seal()
             low, high = starts.searchsorted(np.array([start, history.end]))

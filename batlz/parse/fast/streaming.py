@@ -17,6 +17,7 @@ from batlz.parse.fast.old_text import OldText, thinned
 from batlz.parse.fast.runs import runs_in
 from batlz.parse.incremental import StreamParser
 from batlz.parse.phrases import Phrases, Positions
+from batlz.support.memory import keep_freed_memory
 
 _RING: Final = 512 << 20  # Bytes of near text. With the tables, a writer then takes 1 to 1.5 GB.
 _FIRST_RING: Final = 16 << 20  # Bytes. The ring grows from that with the text.
@@ -98,6 +99,8 @@ class FastParser(StreamParser):
         origin = start - -(-recalled // self._batch) * self._batch
         needed = start - origin + size
         most = needed if last else min(_RING, max(reach, 1 << BLOCK_BITS) + 2 * self._batch)
+        if not last:
+            keep_freed_memory()
         first_ring = min(most, max(needed, _FIRST_RING))
         history = History(origin, start - recalled, reach, self._read, first_ring, most)
         matching = Matching(history, self._level, Pricing(self._level, old.explicit if old else 0), self._far)

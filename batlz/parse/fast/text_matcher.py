@@ -30,11 +30,13 @@ _DENSE_PRICE: Final = 96
 _SPARSE_PRICE: Final = 384
 _SKIP_FACTOR: Final = 181  # Makes skips of irregular length, so that they fall in step with no period.
 
-# The index of the text around the source of the last copy. Sizes are in bytes.
+# The index of the text around the source of a recent copy. Sizes are in bytes.
 _LOCAL_SLOTS: Final = 1 << 13  # It stays in the processor's cache.
 _LOCAL_RANKS: Final = 32  # One context in 8.
 _LOCAL_GAP: Final = 4096  # It is searched for this long after the copy, which passes most insertions.
 _LOCAL_COPY: Final = 512  # A shorter copy is a quotation, and no sign of an edited version.
+_HINTED_COPY: Final = 128  # The same where there are hints, since no table knows the text that they lead to.
+_TAKING_LEAD: Final = 8192  # There a near copy must be this long to take the lead from a far one.
 _LOCAL_MARGIN: Final = 128  # It starts this far before the source's end, and reaches at least as far on.
 
 
@@ -48,10 +50,13 @@ class TextMatcher(Matcher):
         self._samples = vec[i64]([0] * STRETCH)
         self._keys = vec[i64]([0] * (3 * STRETCH))
         self._fetched: i64 = 0
-        # Positions around the source of the last copy, by their context, and the range that was entered.
+        # Positions around the lead's source, by their context, and the range that was entered.
         self._local = vec[i64]([0] * _LOCAL_SLOTS)
         self._local_start: i64 = 0
         self._local_end: i64 = 0
+        # The link and the end of the last copy that looks like a part of an earlier version: the *lead*.
+        self._lead: i64 = 0
+        self._lead_end: i64 = 0
 
     def follow_prices(self) -> None:
         """Take longer and rarer contexts where copies must be longer."""
@@ -157,21 +162,35 @@ class TextMatcher(Matcher):
         if source >= 0 and not self.offer_newest(position, source):
             self.chooser.offer_far(position, position - source)
 
-    def _index_surroundings(self, gap: i64) -> bool:
-        """If that may help, enter the text after the last copy's source: more as the gap grows."""
-        chooser, history, samples = self.chooser, self.history, self._samples
+    def _follow_lead(self, is_hinted: bool) -> None:
+        """Let the last copy take the lead if it is long, or has nearly the link of the one before or the lead."""
+        chooser, near = self.chooser, self.history.near
         last = chooser.count - 1
-        link = chooser.links[last]
-        source = chooser.reached - link
-        if last == 0 or link < _LOCAL_GAP or gap <= self.patience + 1:
-            return False
-        # Near text is in the contexts, unless they are sparse, or it was itself found by a hint.
-        if source >= history.near and self.costs.for_new_page < _SPARSE_PRICE and not len(self.hints.links):
-            return False
+        link, end = chooser.links[last], chooser.reached
+        length = end - chooser.starts[last]
+        if last == 0 or link < _LOCAL_GAP:
+            return
+        leads_far = end - self._lead_end <= _LOCAL_GAP and self._lead_end - self._lead < near
+        if is_hinted and leads_far and end - link >= near and length < _TAKING_LEAD:
+            return
         if (
-            chooser.reached - chooser.starts[last] < _LOCAL_COPY
-            and not -_LOCAL_GAP <= link - chooser.links[last - 1] <= _LOCAL_GAP
+            length >= (i64(_HINTED_COPY) if is_hinted else i64(_LOCAL_COPY))
+            or -_LOCAL_GAP <= link - chooser.links[last - 1] <= _LOCAL_GAP
+            or -_LOCAL_GAP <= link - self._lead <= _LOCAL_GAP
         ):
+            self._lead, self._lead_end = link, end
+
+    def _index_surroundings(self, gap: i64) -> bool:
+        """If that may help, enter the text after the lead's source: more as the gap grows."""
+        chooser, history, samples = self.chooser, self.history, self._samples
+        reached, is_hinted = chooser.reached, len(self.hints.links) > 0
+        self._follow_lead(is_hinted)
+        if gap <= self.patience + 1 or reached - self._lead_end > _LOCAL_GAP or not self._lead:
+            return False
+        source = self._lead_end - self._lead
+        gap += reached - self._lead_end
+        # Near text is in the contexts, unless they are sparse, or it was itself found by a hint.
+        if source >= history.near and self.costs.for_new_page < _SPARSE_PRICE and not is_hinted:
             return False
         if not self._local_start <= source <= self._local_end:
             self._local_start = self._local_end = max(history.floor, source - _LOCAL_MARGIN)

@@ -117,7 +117,7 @@ class Backward(Executor):
 
 
 def test_the_order_in_which_tasks_end_changes_no_byte(monkeypatch):
-    monkeypatch.setattr(packing, "_GROUP_TEXT", 100_000)
+    monkeypatch.setattr(packing, "_ROUND_TEXT", 100_000)
     inputs = [given_as("folder"), written("g.fa", STRANDS), written("t.tar", tar_of(("x", TEXT)))]
     with pytest.warns(UserWarning, match="no final newline"):
         assert blob_of(inputs, executor=Backward(), segment_size=40_000, lines=True) == blob_of(
@@ -139,7 +139,7 @@ def test_an_append_copies_from_the_old_file(old, new):
 @pytest.mark.parametrize("options", [{}, {"window": 100_000}])
 def test_staged_text_is_deleted_and_then_read_from_its_pages(monkeypatch, options):
     text = RNG.randbytes(300_000) + bytes(2_000_000)
-    monkeypatch.setattr(packing, "_GROUP_TEXT", 100_000)
+    monkeypatch.setattr(packing, "_ROUND_TEXT", 100_000)
     roomy = blob_of(io.BytesIO(text * 2), **SPLIT, **options)
     monkeypatch.setattr(running, "most_staged", lambda folder: 0)
     sizes = []
