@@ -19,7 +19,11 @@ def DataLoader(dataset, batch_size, shuffle, num_workers, collate_fn):
 """
 LIGHT = {"The standard library": [], "pandas": [], "file(1)": [needs_posix, needs_programs("file")]}
 RECIPES = [
-    *(pytest.param(recipe) for page in ("workers.md", "fsspec.md") for recipe in recipes_of(page)),
+    *(
+        pytest.param(recipe)
+        for page in ("workers.md", "fsspec.md", "parallel.md")
+        for recipe in recipes_of(page)
+    ),
     *(
         pytest.param(each, marks=LIGHT[each.heading])
         for each in recipes_of("recipes.md")

@@ -1,4 +1,4 @@
-"""Measure members, append, FASTA, the line index, batches and jobs, each beside its alternative."""
+"""Measure members, append, FASTA, the line index and batches, each beside its alternative."""
 
 from __future__ import annotations
 
@@ -137,17 +137,6 @@ def lines(path: Path, work: Path) -> Rows:
     yield "read_many, times faster than a loop", median(ratios)
 
 
-def jobs(path: Path, work: Path) -> Rows:
-    ratios = []
-    for _ in range(5):
-        one_seconds, one = timed(size_of, path, work / "one.batlz")
-        two_seconds, two = timed(size_of, path, work / "two.batlz", jobs=2)
-        ratios.append(one_seconds / two_seconds)
-    check(batlz.open(work / "two.batlz")[:] == path.read_bytes(), "the text from two jobs")
-    yield "two jobs, times faster than one", median(ratios)
-    yield "size with two jobs ÷ one", two / one
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     benchmarks = {
@@ -155,7 +144,6 @@ def main() -> None:
         members: "a folder of many small files",
         fasta: "a FASTA file",
         lines: "a file of lines",
-        jobs: "a file of at least 32 MiB",
     }
     for benchmark, what in benchmarks.items():
         option = f"--{benchmark.__name__}"

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -58,8 +59,9 @@ def columns(source: Path, work: Path, counts: list[int], repeats: int, verify: b
         size = -(-one["length"] // count) if count else None
         run = measured(source, output, repeats, jobs=2 if count else "auto", segment_size=size)
         if verify:
-            with batlz.open(output) as reader:
-                reader.verify()
+            subprocess.run(
+                [sys.executable, "-m", "batlz", "verify", output], check=True, capture_output=True, cwd=work
+            )
         name = f"{count} segments" if count else "default"
         found[f"{name}: size"] = run["size"] / one["size"]
         found[f"{name}: CPU"] = run["cpu"] / one["cpu"]
@@ -86,7 +88,9 @@ def main() -> None:
         for name in args.inputs:
             source = Path(name)
             if name == GENOMES and not os.path.exists(name):
-                write_family(source := Path(work, name), 50, 4_000_000)
+                # In a process of its own, since children start with the peak memory of this one.
+                with ProcessPoolExecutor(1) as pool:
+                    pool.submit(write_family, source := Path(work, name), 50, 4_000_000).result()
             table[source.name] = columns(source, Path(work), args.segments, args.repeats, args.verify)
     print(f"| | {' | '.join(table)} | mean |\n|---|{'--:|' * (len(table) + 1)}")
     for row in next(iter(table.values())):

@@ -17,10 +17,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Final
 
-from batlz.support.files import temporary_in
-
 _LOCK: Final = "lock"  # The caller holds a lock on this file for as long as it lives.
 _NEW_LOCK: Final = "new"  # Its name until then, and for good where there are no locks.
+_DOOMED: Final = ".gone"  # Ends the name of a folder that is being removed.
 
 _ADVICE: Final = "name a folder with more room by --temp-dir (temp_dir=), or give --jobs 1, which needs none"
 
@@ -76,10 +75,9 @@ def delete(folder: str, *names: str) -> None:
 def remove(folder: str) -> None:
     """Take its name away first, so that a task that is still running can put nothing more in it."""
     with suppress(OSError):
-        doomed = temporary_in(os.path.dirname(folder))
-        os.rename(folder, doomed)
-        folder = doomed
-    shutil.rmtree(folder, ignore_errors=True)
+        os.rename(folder, folder + _DOOMED)
+    for path in (folder, folder + _DOOMED):  # Another process may have renamed it, and then have ended.
+        shutil.rmtree(path, ignore_errors=True)
 
 
 @contextmanager
@@ -106,7 +104,9 @@ def _remove_abandoned(parent: str, prefix: str) -> None:
     """Clear away after conversions whose processes were all killed at once."""
     with suppress(OSError):
         for name in os.listdir(parent):
-            if name.startswith(prefix):
+            if name.startswith(prefix) and name.endswith(_DOOMED):
+                shutil.rmtree(os.path.join(parent, name), ignore_errors=True)
+            elif name.startswith(prefix):
                 with suppress(OSError), open(os.path.join(parent, name, _LOCK), "r+b") as lock:
                     if _try_lock(lock.fileno()):
                         remove(os.path.join(parent, name))

@@ -90,7 +90,7 @@ _PROSE: Final = 160  # And source code.
 # fit in a small cache, touching one costs next to nothing.
 _FREE_PAGES_UNTIL: Final = 4 << 20
 _FULL_PRICE_FROM: Final = 28 << 20
-# While they fit in a reader's default cache, only its first reads pay, and a copy needs at most so many bytes.
+# While they fit in a reader's default cache, only its first reads pay, and a copy needs at most this many.
 # Between the two sizes that rises to the level's own price, since then each page costs a call of zstd.
 _CACHED_PRICE: Final = 256
 _CACHED_UNTIL: Final = 112 << 20

@@ -163,7 +163,7 @@ class TextMatcher(Matcher):
             self.chooser.offer_far(position, position - source)
 
     def _follow_lead(self, is_hinted: bool) -> None:
-        """Let the last copy take the lead if it is long, or has nearly the link of the one before or the lead."""
+        """The last copy takes the lead if it is long, or has about the link of the lead or the one before."""
         chooser, near = self.chooser, self.history.near
         last = chooser.count - 1
         link, end = chooser.links[last], chooser.reached
