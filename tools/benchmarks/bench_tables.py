@@ -10,11 +10,11 @@ from statistics import geometric_mean
 from typing import TypedDict
 
 from measure import figure, input_file, print_columns, print_table
-from peers import LongZstd, SeekableZstd
+from peers import DictionaryFrames, LongZstd, SeekableZstd
 
 OURS, QUARTER = "batlz", "batlz, cache a quarter of the file"
-SEEKABLE, LONG = SeekableZstd(64).name, LongZstd.name
-READS = [f"{state} {size}" for state in ("warm", "cold") for size in ("1 B", "100 B", "4 KiB", "1 MiB")]
+SEEKABLE, LONG, FRAMES = SeekableZstd(64).name, LongZstd.name, DictionaryFrames.name
+READS = [f"{state} {size}" for state in ("warm", "cold") for size in ("100 B", "4 KiB", "1 MiB")]
 MAIN_READS = ("warm 100 B", "warm 4 KiB", "warm 1 MiB", "cold 100 B")
 QUARTER_READS = ("warm 100 B", "warm 4 KiB")
 
@@ -46,60 +46,105 @@ def print_corpus(name: str, corpus: Corpus) -> None:
 
 
 def ratios(corpus: Corpus) -> Result:
-    ours, quarter, seekable, long = (corpus["peers"][name] for name in (OURS, QUARTER, SEEKABLE, LONG))
+    ours, quarter, seekable, long, frames = (
+        corpus["peers"][name] for name in (OURS, QUARTER, SEEKABLE, LONG, FRAMES)
+    )
     return {
         "size ÷ L": ours["size"] / long["size"],
         "size ÷ S": ours["size"] / seekable["size"],
+        "size ÷ D": ours["size"] / frames["size"],
         **{f"{key}, times faster than S": seekable[key] / ours[key] for key in MAIN_READS},
         **{f"{key}, small cache, times faster than S": seekable[key] / quarter[key] for key in QUARTER_READS},
+        **{f"{key}, times faster than D": frames[key] / ours[key] for key in MAIN_READS},
         "write, times faster than S": seekable["compress"] / ours["compress"],
         "whole file, times faster than L": long["decompress"] / ours["decompress"],
-        "peak memory of convert, MB": ours["memory"] / 1e6,
     }
+
+
+def memory(corpus: Corpus) -> Result:
+    ours = corpus["peers"][OURS]
+    labels = {"memory": "peak memory of `convert`, MB", "scan memory": "peak memory of `cat`, MB"}
+    return {label: ours[key] / 1e6 for key, label in labels.items() if key in ours}
 
 
 def absolutes(corpus: Corpus) -> Result:
     peers, megabytes = corpus["peers"], corpus["length"] / 1e6
-    named = {"batlz": peers[OURS], "S": peers[SEEKABLE], "L": peers[LONG]}
-    rows = {"text, MB": megabytes}
-    rows |= {f"file, MB: {name}": result["size"] / 1e6 for name, result in named.items()}
-    for key in MAIN_READS:
-        rows[f"{key}, µs: batlz"] = peers[OURS][key] * 1e6
-        if key in QUARTER_READS:
-            rows[f"{key}, µs: batlz, small cache"] = peers[QUARTER][key] * 1e6
-        rows[f"{key}, µs: S"] = peers[SEEKABLE][key] * 1e6
-    for label, key in (("write", "compress"), ("whole file", "decompress")):
-        rows |= {f"{label}, MB/s: {name}": megabytes / result[key] for name, result in named.items()}
-    return rows
+    named = {"batlz": OURS, "batlz, small cache": QUARTER, "S": SEEKABLE, "D": FRAMES, "L": LONG}
+    measures: list[tuple[str, str, Callable[[float], float]]] = [
+        ("file, MB", "size", lambda size: size / 1e6),
+        *((f"{key}, µs", key, lambda seconds: seconds * 1e6) for key in MAIN_READS),
+        ("write, MB/s", "compress", lambda seconds: megabytes / seconds),
+        ("whole file, MB/s", "decompress", lambda seconds: megabytes / seconds),
+    ]
+    rows = {
+        f"{label}: {short}": convert(peers[name][key])
+        for label, key, convert in measures
+        for short, name in named.items()
+        if key in peers[name]
+    }
+    return {"text, MB": megabytes} | rows | memory(corpus)
 
 
 def sizes(corpus: Corpus) -> Result:
     return {name: result["size"] / 1e3 for name, result in corpus["peers"].items() if "size" in result}
 
 
-def print_side_by_side(corner: str, columns: dict[str, Result]) -> None:
+def against_seekable(corpus: Corpus, name: str) -> Result:
+    """Return a peer's size as a share of L's, and its speeds as multiples of S's."""
+    peer, seekable, long = (corpus["peers"][key] for key in (name, SEEKABLE, LONG))
+    labels = {key: key for key in MAIN_READS} | {"compress": "write"}
+    speeds = {label: seekable[key] / peer[key] for key, label in labels.items() if key in peer}
+    return {"size ÷ L": peer["size"] / long["size"]} | speeds
+
+
+def means(rows: list[Result]) -> Result:
+    return {key: geometric_mean(row[key] for row in rows) for key in rows[0]}
+
+
+def print_side_by_side(title: str, columns: dict[str, Result]) -> None:
+    print(f"\n### {title}")
     shown = {name: {key: figure(value) for key, value in rows.items()} for name, rows in columns.items()}
-    print_columns(corner, shown)
+    print_columns("", shown)
+
+
+def print_groups(corpora: dict[str, Corpus]) -> None:
+    """The small and the middle corpora are shown as means, and each of the others alone."""
+    groups: dict[str, list[Corpus]] = {}
+    for name, corpus in corpora.items():
+        label = f"{corpus['group']}, mean" if corpus["group"] in ("small", "middle") else name
+        groups.setdefault(label, []).append(corpus)
+    columns = {}
+    for label, group in groups.items():
+        rows = [ratios(corpus) for corpus in group]
+        columns[label] = means(rows) | {"size ÷ L, the largest": max(row["size ÷ L"] for row in rows)}
+        for key in memory(group[0]):
+            columns[label][f"{key}, the largest"] = max(memory(corpus)[key] for corpus in group)
+    print_side_by_side("By kind of corpus", columns)
+
+
+def print_other_peers(small: list[Corpus]) -> None:
+    names = [name for name in sizes(small[0]) if all(name in corpus["peers"] for corpus in small)]
+    rows = {name: means([against_seekable(corpus, name) for corpus in small]) for name in names}
+    keys = list(rows[OURS])
+    print("\n### All peers on the small corpora: means, with speeds as times faster than S")
+    print_table(["", *keys], ([name, *(figure(row.get(key)) for key in keys)] for name, row in rows.items()))
 
 
 def print_summary(corpora: dict[str, Corpus]) -> None:
-    print_side_by_side("file, kB", {name: sizes(corpus) for name, corpus in corpora.items()})
-    print_side_by_side("", {name: absolutes(corpus) for name, corpus in corpora.items()})
-    columns: dict[str, Result] = {}
-    for group in dict.fromkeys(corpus["group"] for corpus in corpora.values()):
-        found = {name: ratios(corpus) for name, corpus in corpora.items() if corpus["group"] == group}
-        columns |= found
-        if len(rows := list(found.values())) > 1:
-            columns[f"{group}, mean"] = {key: geometric_mean(row[key] for row in rows) for key in rows[0]}
-    print_side_by_side("", columns)
-    print(f"\nS is {SEEKABLE} through pyzstd, and L is {LONG}, both at level 3. Means are geometric.")
+    print_groups(corpora)
+    for title, column in ("Ratios", ratios), ("Sizes, times and memory", absolutes), ("Files, kB", sizes):
+        print_side_by_side(title, {name: column(corpus) for name, corpus in corpora.items()})
+    if small := [corpus for corpus in corpora.values() if corpus["group"] == "small"]:
+        print_other_peers(small)
+    print(f"\nS is {SEEKABLE} through pyzstd, L is {LONG}, and D is {FRAMES}, of 8 KiB.")
+    print("All three are at level 3. Means are geometric.")
     print("The small cache is a quarter of the batlz file's size, and at least 1 MiB.")
     if names := [name for name, corpus in corpora.items() if corpus["scale"] == "small"]:
         print(f"On {', '.join(names)}, L has a window of 1 GiB, and all is timed in the library.")
     if names := [name for name, corpus in corpora.items() if corpus["scale"] != "small"]:
         print(f"On {', '.join(names)}, L has a window of 2 GiB, and write and whole file time commands:")
-        print("`batlz convert --no-unpack` against a script that writes S, and `batlz cat` to /dev/null")
-        print(f"against {LongZstd.decoder()}. Only batlz syncs its file to the disk within that time.")
+        print("`batlz convert --no-unpack` against a script that writes S, and `batlz cat` against")
+        print(f"{LongZstd.decoder()}, each piped into `cat`. Only batlz syncs the file that it writes.")
 
 
 def load(paths: list[Path]) -> dict[str, Corpus]:

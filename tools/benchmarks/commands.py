@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from family_memory import FamilyMemory
 from measure import check
 
 BLOCK = 1 << 20
@@ -33,7 +34,7 @@ sys.exit(status != 0)
 class Usage(NamedTuple):
     seconds: float
     processor_seconds: float
-    memory: int  # Peak resident bytes, the touched pages of mapped files included.
+    memory: int  # Peak resident bytes of all its processes, the touched pages of mapped files included.
 
 
 def batlz_command(*args: object) -> Command:
@@ -44,6 +45,7 @@ def batlz_command(*args: object) -> Command:
 def _started(command: Command, cwd: Path | None, **streams: object) -> Iterator[subprocess.Popen[bytes]]:
     # `python -m` must find the batlz that this process has, and not the source in the current folder.
     paths = [os.path.abspath(path) for path in os.environ.get("PYTHONPATH", "").split(os.pathsep) if path]
+    paths.append(str(Path(__file__).resolve().parent))  # For peers.py, which imports its neighbours.
     environment = os.environ | {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(paths)}
     words = list(map(str, command))
     with subprocess.Popen(words, cwd=cwd or Path(__file__).parent, env=environment, **streams) as process:
@@ -60,11 +62,18 @@ def run(command: Command, feed: Iterable[bytes] = (), cwd: Path | None = None) -
         launcher = [sys.executable, "-S", "-c", _LAUNCHER, report.fileno(), *command]
         streams = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "pass_fds": [report.fileno()]}
         with suppress(BrokenPipeError), _started(launcher, cwd, **streams) as process:
+            watcher = FamilyMemory(process)
             process.stdin.writelines(feed)
         check(process.wait() == 0, f"the exit status of {shlex.join(map(str, command))}")
         report.seek(0)
         seconds, processor_seconds, memory = report.read().split()
-    return Usage(float(seconds), float(processor_seconds), int(memory) << 10 * (sys.platform != "darwin"))
+    largest = int(memory) << 10 * (sys.platform != "darwin")
+    return Usage(float(seconds), float(processor_seconds), max(largest, watcher.peak))
+
+
+def piped_into_cat(command: Command) -> Command:
+    """The pipe is as a shell makes it. Enlarging it is up to the command."""
+    return ["bash", "-o", "pipefail", "-c", '"$@" | cat', "bash", *command]
 
 
 def output_of(command: Command) -> Iterator[bytes]:

@@ -7,11 +7,13 @@ A peer that has no command of its own is run as `python peers.py NAME write SOUR
 from __future__ import annotations
 
 import mmap
+import os
 import shutil
 import struct
 import sys
 from bisect import bisect_right
 from collections.abc import Callable
+from contextlib import closing, suppress
 from pathlib import Path
 
 Read = Callable[[int, int], bytes]
@@ -20,6 +22,7 @@ BLOCK = 1 << 20
 
 class Peer:
     name: str
+    reads_whole = True  # Whether reading its whole file is measured.
 
     def compress(self, source: Path, target: Path) -> None:
         raise NotImplementedError
@@ -102,6 +105,35 @@ class SeekableZstd(Peer):
             return file.read(size)
 
         return read
+
+
+class DictionaryFrames(Peer):
+    """Frames of 8 KiB at level 3, with one trained dictionary: the quickest way to a short read with zstd."""
+
+    name = "zstd frames with a dictionary"
+    reads_whole = False
+    _FRAME = 8 << 10
+    _DICTIONARY = 110 << 10  # The default of zstd's command.
+    _SAMPLES = 1400  # Frames. zstd advises about a hundred times the dictionary's size.
+
+    def compress(self, source: Path, target: Path) -> None:
+        import zstandard
+        from frames import FrameWriter
+
+        with source.open("rb") as text:
+            length = source.stat().st_size
+            places = range(0, length, max(self._FRAME, length // self._SAMPLES))
+            samples = [os.pread(text.fileno(), self._FRAME, place) for place in places]
+            dictionary = b""
+            with suppress(zstandard.ZstdError):  # The text is too short to train on.
+                dictionary = zstandard.train_dictionary(self._DICTIONARY, samples, level=3).as_bytes()
+            with closing(FrameWriter(target, self._FRAME, dictionary)) as output:
+                shutil.copyfileobj(text, output, BLOCK)
+
+    def open(self, path: Path) -> Read:
+        from frames import Frames
+
+        return Frames(path, self._FRAME).read
 
 
 class Bgzip(Peer):
@@ -216,7 +248,8 @@ def other_peers() -> list[Peer]:
 
 
 def main(name: str, job: str, *paths: str) -> None:
-    peer = next(peer for peer in (SeekableZstd(64), LongZstd(), *other_peers()) if peer.name == name)
+    peers = SeekableZstd(64), LongZstd(), DictionaryFrames(), *other_peers()
+    peer = next(peer for peer in peers if peer.name == name)
     if job == "write":
         peer.compress(*map(Path, paths))
     else:

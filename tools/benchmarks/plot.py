@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ STYLES = {
     "batlz": ("batlz", "#0072B2", "o"),
     "seekable zstd 64K": ("seekable zstd, 64 KiB frames", "#D55E00", "s"),
     "seekable zstd": ("seekable zstd, 4 to 256 KiB frames", "#F0B48A", "s"),
+    "zstd frames": ("zstd frames of 8 KiB with a dictionary", "#8C2D04", "*"),
     "bgzip": ("bgzip", "#E69F00", "D"),
     "plain mmap": ("plain mmap", "#555555", "^"),
     "zstd --long": ("zstd --long (decodes half the file)", "#009E73", "P"),
@@ -44,13 +46,8 @@ def draw(axes: Any, name: str, results: dict[str, dict[str, float]]) -> None:
     axes.grid(alpha=0.25)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("results", type=Path)
-    parser.add_argument("picture", type=Path)
-    args = parser.parse_args()
-    files = json.loads(args.results.read_text())
-    columns = min(3, len(files)) if len(files) < 10 else 5 if len(files) == 10 else 4
+def save_plot(files: Mapping[str, Any], picture: Path) -> None:
+    columns = min(3, len(files)) if len(files) < 10 else 4 if len(files) in (11, 12) else 5
     rows = -(-len(files) // columns)
     figure = Figure(figsize=(max(8, 3.3 * columns), 3.1 * rows + 0.8), layout="constrained")
     legend = {}
@@ -60,7 +57,15 @@ def main() -> None:
         handles, labels = axes.get_legend_handles_labels()
         legend.update(zip(labels, handles, strict=True))
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=max(3, columns), frameon=False)
-    figure.savefig(args.picture, dpi=90)
+    figure.savefig(picture, dpi=90)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("results", type=Path)
+    parser.add_argument("picture", type=Path)
+    args = parser.parse_args()
+    save_plot(json.loads(args.results.read_text()), args.picture)
 
 
 if __name__ == "__main__":
