@@ -189,7 +189,7 @@ class ReadAhead:
         if has_room and self._can_step():
             job = Job(self._work)
             self._jobs.append(job)  # Before it can run, and add its successor.
-            HELPER.start(job.take)
+            HELPER.start(job.take, threads=self._threads + _OTHER_THREADS)
 
     def _open_spill(self) -> Spill | None:
         return None if self._has_turn or not self._spill or self._spill.is_full else self._spill
