@@ -31,7 +31,9 @@ WINDOWS = sys.platform == "win32"
 HAS_SYMLINKS = _can_make_symlinks()
 
 # Marks for a test, for `pytest.param(..., marks=...)` or for `pytestmark`.
-needs_posix = pytest.mark.skipif(WINDOWS, reason="needs POSIX: signals, modes, FIFOs, terminals or a shell")
+needs_posix = pytest.mark.skipif(
+    WINDOWS, reason="needs POSIX: signals, modes, FIFOs, a shell, or the removal of open files"
+)
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, /dev/full or Linux's limits")
 needs_windows = pytest.mark.skipif(not WINDOWS, reason="needs Windows")
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

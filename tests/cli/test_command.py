@@ -41,7 +41,7 @@ def on_terminal(*args):
 
 def test_convert_ends_with_one_line_and_keeps_its_input():
     done = command("convert", "text", "-c", "5", "--lines", "--window", "1M", "--metadata", "by=me")
-    assert done.stdout == b"" and done.stderr.count(b"\n") == 1 and b"\r" not in done.stderr
+    assert done.stdout == b"" and done.stderr.count(b"\n") == 1 and b"\r" not in done.stderr.rstrip()
     info = json.loads(command("info", "--json", "--histogram", "text.batlz").stdout)
     assert (info["c"], info["length"], info["line_index"], info["metadata"]) == (
         5,

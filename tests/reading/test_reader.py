@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import check_reads, history_text, prose, store, texts
+from support import WINDOWS, check_reads, history_text, prose, store, texts
 
 import batlz
 
@@ -153,10 +153,11 @@ def test_text_longer_than_the_buffers_of_sequential_reads():
         (b"plain text, and long enough for a trailer", batlz.UnsupportedFormatError, "not a batlz file"),
         (batlz.compress(DATA)[:-1], batlz.CorruptFileError, "cut short"),
         (batlz.compress(DATA)[:5], batlz.CorruptFileError, "cut short"),
-        (batlz.compress(b"a") * 2, batlz.CorruptFileError, "added"),
+        (batlz.compress(b"a") * 2, batlz.CorruptFileError, "joined.*batlz merge"),
+        (batlz.compress(b"a") + b"more", batlz.CorruptFileError, "added"),
         (b"\x89BATLZ\r\n\2\0\0\0" + bytes(50), batlz.UnsupportedFormatError, "newer"),
     ],
-    ids=["empty", "text", "cut", "cut header", "doubled", "newer"],
+    ids=["empty", "text", "cut", "cut header", "doubled", "longer", "newer"],
 )
 def test_a_bad_file_is_named_with_its_cause(content, kind, cause):
     Path("bad").write_bytes(content)
@@ -167,7 +168,7 @@ def test_a_bad_file_is_named_with_its_cause(content, kind, cause):
 def test_wrong_arguments_to_open():
     with pytest.raises(FileNotFoundError):
         batlz.open("missing")
-    with pytest.raises(IsADirectoryError):
+    with pytest.raises(PermissionError if WINDOWS else IsADirectoryError):
         batlz.open(".")
     with pytest.raises(ValueError, match="mode"):
         batlz.open("a", "r+")

@@ -100,6 +100,6 @@ def test_two_extractions_may_share_a_new_folder():
 @pytest.mark.parametrize("folder_exists", [False, True])
 def test_two_members_never_meet_in_a_folder(between, folder_exists):
     os.makedirs("out/d" if folder_exists else "out")
-    with pytest.raises(batlz.BatlzError, match=r"two members .* 'out/d/a'"):
+    with pytest.raises(batlz.BatlzError, match=r"two members .* 'out.+d.+a'"):
         stored({"d/a": b"1", **between, "d//a": b"2"}).extract("out", force=True)
     assert Path("out/d/a").read_bytes() == b"1" and os.listdir("out/d") == ["a"]

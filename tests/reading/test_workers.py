@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import check_reads, fasta_text, genomes, history_text, needs_fork, store, versions
+from support import WINDOWS, check_reads, fasta_text, genomes, history_text, needs_fork, store, versions
 
 import batlz
 
@@ -94,10 +94,12 @@ def test_unpickling_notices_other_content_but_not_a_rewrite():
     old, new = (random.Random(seed).randbytes(5000) for seed in (1, 2))
     with batlz.open(store(old)) as reader:
         pickles = [pickle.dumps(reader), pickle.dumps(reader.lines)]
+        if WINDOWS:  # It cannot replace a file that is open.
+            reader.close()
         size = os.path.getsize(store(old))
         assert bytes(pickle.loads(pickles[0])) == old
         assert os.path.getsize(store(new)) == size
-        assert bytes(reader) == old
+        assert WINDOWS or bytes(reader) == old
     for each in pickles:
         with pytest.raises(batlz.BatlzError, match=r"a\.batlz: the file was replaced by different content"):
             pickle.loads(each)
@@ -222,7 +224,8 @@ def test_ten_thousand_opens_leak_nothing():
                 reader.close()
         del reader
         process = psutil.Process()
-        return process.num_fds(), sys.getallocatedblocks(), process.memory_info().rss
+        files = process.num_handles() if WINDOWS else process.num_fds()
+        return files, sys.getallocatedblocks(), process.memory_info().rss
 
     # With the collector off, what only it could free counts as a leak.
     gc.collect()

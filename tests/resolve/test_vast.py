@@ -216,10 +216,10 @@ def test_input_at_each_limit_is_kept():
         with batlz.open("a.batlz", "w", c=2**63 - 1, metadata=metadata) as writer:
             writer.add("n" * 65535, b"x", mtime_ns=2**55 * 10**9)
             writer.add_link("link", "t" * 65535, mtime_ns=-(2**55) * 10**9)
-        reader = batlz.open("a.batlz")
-        reader.verify()
-        assert (reader.metadata, reader.c) == (metadata, 2**63 - 1)
-        assert reader.members["n" * 65535].mtime_ns == 2**55 * 10**9
+        with batlz.open("a.batlz") as reader:
+            reader.verify()
+            assert (reader.metadata, reader.c) == (metadata, 2**63 - 1)
+            assert reader.members["n" * 65535].mtime_ns == 2**55 * 10**9
         assert decode.decode(Path("a.batlz").read_bytes())[1]["entries"]["link"]["link"] == "t" * 65535
 
 

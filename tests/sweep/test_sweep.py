@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import command, fasta_text, genomes, history_text
+from support import WINDOWS, command, fasta_text, genomes, history_text
 
 import batlz
 from batlz.cli import main
@@ -135,7 +135,7 @@ def test_an_interrupted_sweep_prints_the_runs_that_ended(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("args", "status", "words"),
     [
-        (["missing"], 1, "No such file"),
+        (["missing"], 1, "missing: " if WINDOWS else "missing: No such file"),
         (["empty"], 1, "is empty"),
         (["text", "-c", "9:3"], 2, "rising range"),
         (["text", "-c", "1:9:0"], 2, "rising range"),
@@ -143,7 +143,7 @@ def test_an_interrupted_sweep_prints_the_runs_that_ended(monkeypatch, capsys):
         (["text", "--parser", "best"], 2, "unknown parser"),
         (["text", "--json", "--csv"], 2, "not allowed"),
         (["text", "--plot", "a.txt"], 1, "image format"),
-        (["text", "--plot", "missing/a.png"], 1, "No such file"),
+        (["text", "--plot", "missing/a.png"], 1, "missing" if WINDOWS else "No such file"),
     ],
 )
 def test_refusals(args, status, words, capsys):

@@ -10,7 +10,6 @@ import threading
 from contextlib import contextmanager
 from pathlib import Path
 
-import kill
 import pytest
 from support import history_text, store
 
@@ -19,6 +18,7 @@ from batlz.writing.append_lock import AppendLock
 
 resource = pytest.importorskip("resource")
 fcntl = pytest.importorskip("fcntl")
+import kill  # noqa: E402 (it needs POSIX as it loads)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 

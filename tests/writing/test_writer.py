@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import check_reads, fasta_text, genomes, history_text, needs_posix, store, versions
+from support import WINDOWS, check_reads, fasta_text, genomes, history_text, needs_posix, store, versions
 
 import batlz
 from batlz.settings import PARSERS
@@ -160,7 +160,8 @@ def test_appending_with_another_parser_to_deep_chains():
 def test_append_keeps_members_indexes_metadata_and_open_readers():
     with batlz.open("a.batlz", "a", lines=True, metadata={"a": 1, "b": 1}) as writer:
         writer.add("one", b"1\n2")
-    early = batlz.open("a.batlz")
+    # Windows cannot replace a file that is open.
+    early = batlz.open(io.BytesIO(Path("a.batlz").read_bytes()) if WINDOWS else "a.batlz")
     with batlz.open("a.batlz", "a", metadata={"b": 2}) as writer:
         with pytest.raises(ValueError, match=r"duplicate.*'one'"):
             writer.add("one", b"again")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from converting_support import contents, converted, written
-from support import needs_symlinks
+from support import needs_linux, needs_posix, needs_symlinks
 
 import batlz
 
@@ -27,7 +27,7 @@ def once(action):
 def test_an_input_that_shrinks_is_an_error(given, left):
     with open(written("d/log", LOG), "rb") as file:
         source = {"folder": "d", "path": "d/log", "file object": file}[given]
-        with pytest.raises(batlz.BatlzError, match=r"(d/log|the input): it became shorter"):
+        with pytest.raises(batlz.BatlzError, match=r"(d.log|the input): it became shorter"):
             batlz.convert(source, "out", progress=once(lambda: os.truncate("d/log", left)))
     assert os.listdir() == ["d"]
 
@@ -43,7 +43,8 @@ def test_an_input_that_grows_is_stored_to_its_new_end():
         assert converted("d", progress=once(lambda: log.write(b"more")))[:] == LOG + b"more"
 
 
-@pytest.mark.skipif(not os.path.exists("/sys/devices/system/cpu/online"), reason="it needs Linux's /sys")
+@needs_linux
+@pytest.mark.skipif(not os.path.exists("/sys/devices/system/cpu/online"), reason="needs /sys")
 def test_a_file_that_never_had_its_stated_size_is_stored():
     path = Path("/sys/devices/system/cpu/online")
     assert converted(path)[:] == path.read_bytes()
@@ -88,16 +89,17 @@ class Meddling(ThreadPoolExecutor):
         return super().submit(function, *args)
 
 
-@pytest.mark.parametrize("size", [10, 2500])
+@pytest.mark.parametrize("size", [10, pytest.param(2500, marks=needs_posix)])  # The larger file is open then.
 def test_a_file_may_vanish_before_its_worker_comes_to_it(size):
     for name, content in {"a": b"a" * 100, "b": b"b" * size, "c": b"c" * 1500}.items():
         written(f"d/{name}", content)
-    with Meddling("d/b", 0) as executor, pytest.warns(UserWarning, match="'d/b': it vanished"):
+    with Meddling("d/b", 0) as executor, pytest.warns(UserWarning, match="'d.+b': it vanished"):
         reader = converted("d", executor=executor, segment_size=1000)
     assert contents(reader) == {"d/a": b"a" * 100, "d/c": b"c" * 1500} and len(reader) == 1600
 
 
 @pytest.mark.parametrize("source, number", [("d/a", 0), ("d", 1)])
+@needs_posix
 def test_a_named_or_half_stored_file_may_not_vanish(source, number):
     written("d/a", b"a" * 2500)
     with Meddling("d/a", number) as executor, pytest.raises(FileNotFoundError):

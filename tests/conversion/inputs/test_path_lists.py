@@ -25,7 +25,7 @@ def test_a_list_as_people_save_it(encoding, form):
 def test_a_path_that_exists_is_taken_as_it_is():
     odd = [" b"] if WINDOWS else [" b ", "new\nline", '"b"', "caf\udce9"]
     assert listed_paths(b"\0".join(os.fsencode(written(path, b"")) for path in odd), "list") == odd
-    assert listed_paths(written("-", b"").encode(), "list") == ["./-"]
+    assert listed_paths(written("-", b"").encode(), "list") == [os.path.join(".", "-")]
 
 
 def test_a_path_that_another_brings_is_left_out():
