@@ -6,12 +6,15 @@ import stat
 import tarfile
 from pathlib import Path
 
+from support import WINDOWS
+
 import batlz
 
 
 def converted(inputs, **options):
     batlz.convert(inputs, "out.batlz", force=True, **options)
-    reader = batlz.open("out.batlz")
+    # Windows cannot replace a file that is open, and a test may convert again.
+    reader = batlz.open(io.BytesIO(Path("out.batlz").read_bytes()) if WINDOWS else "out.batlz")
     reader.verify()
     return reader
 

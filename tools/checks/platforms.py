@@ -32,6 +32,13 @@ from typing import Final
 ROOT: Final = Path(__file__).resolve().parents[2]
 _BUILD_FILES: Final = ("pyproject.toml", "setup.py", "README.md", "LICENSE")
 _WINDOWS_PYTHON: Final = "3.11"
+# The time of day ticks 64 times a second on Windows, and far more often under Wine. Dask, as it starts, reads
+# it until it gets one value five times. A staticmethod, like a built-in, can be kept in a class.
+_WINDOWS_CLOCK: Final = """\
+import time
+
+time.time = staticmethod(lambda read=time.time: int(read() * 64) / 64)
+"""
 
 
 def _source_files() -> list[Path]:
@@ -191,7 +198,9 @@ class Wine(Platform):
             SETUPTOOLS_EXT_SUFFIX=f".cp{version}-win_amd64.pyd",
         )
         system = ["--python-platform", "x86_64-pc-windows-msvc"]
-        self._install_wheel(source, *python, *system, "--target", str(self.folder / "Lib/site-packages"))
+        packages = self.folder / "Lib/site-packages"
+        self._install_wheel(source, *python, *system, "--target", str(packages))
+        (packages / "sitecustomize.py").write_text(_WINDOWS_CLOCK)
 
 
 def _script(path: Path, *command: str | Path) -> str:

@@ -75,10 +75,14 @@ class Pool:
             if self._running and (seconds or time.monotonic() >= self._next_look):
                 for pipe in wait(self._running, seconds):
                     self._hear(pipe)
+            # On Windows a pipe stays open if its worker dies before taking it.
+            if not all(self._processes[pipe].is_alive() for pipe in self._unheard):
+                raise EOFError
                 self._next_look = time.monotonic() + _LEAST_SECONDS_BETWEEN_LOOKS
             while self._queue and (pipe := self._idle()):
                 self._running[pipe] = task = self._queue.popleft()
-                pipe.send(task.call)
+                if self._method == "fork" or pipe not in self._unheard:
+                    pipe.send(task.call)
         except (EOFError, ConnectionError):
             is_start = self._unheard and self._method != "fork"
             raise BatlzError(_NEEDS_MAIN_GUARD if is_start else _DIED) from None
@@ -102,6 +106,8 @@ class Pool:
         outcome = pipe.recv()
         if pipe in self._unheard:
             self._unheard.remove(pipe)
+            if self._method != "fork":  # Sending sooner could have blocked for ever, had it died.
+                pipe.send(self._running[pipe].call)
         else:
             self._running.pop(pipe).outcome = outcome
 
