@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Positions = NDArray[np.int64]
 ChainLengths = NDArray[np.unsignedinteger[Any]]
+
+
+def as_positions(numbers: object) -> Positions:
+    """View a `vec[i64]` of compiled code as an array."""
+    return np.frombuffer(cast(bytes, numbers), np.int64)
 
 
 @dataclass(frozen=True, eq=False)

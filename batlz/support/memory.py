@@ -6,6 +6,7 @@ import ctypes
 import mmap
 import sys
 from contextlib import suppress
+from functools import cache
 from typing import Any, Final
 
 import numpy as np
@@ -25,6 +26,7 @@ def prefer_large_pages(buffer: Any, size: int) -> None:
             madvise(ctypes.c_void_p(first), ctypes.c_size_t(end - first), mmap.MADV_HUGEPAGE)
 
 
+@cache
 def keep_freed_memory() -> None:
     """Let buffers of a few MB be used again, and not go back to the system only to be faulted in anew.
 

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import Final, cast
-
-import numpy as np
+from typing import Final
 
 from batlz.conversion.parallel.packing import Packing
 from batlz.conversion.parallel.pieces import Piece, Settle, StoredRange
@@ -15,12 +13,13 @@ from batlz.conversion.parallel.shared_text import SharedText, TextSoFar
 from batlz.conversion.parallel.stages import Stages
 from batlz.conversion.parallel.stored_copy import StoredCopy, shared_file
 from batlz.conversion.parallel.survey import Survey, SurveyedSegment, survey
-from batlz.conversion.parallel.tasks import clear, match
+from batlz.conversion.parallel.tasks import clear, match, recall
 from batlz.conversion.parallel.work_folder import delete, get, put
 from batlz.parse.fast.far_index import THINNING_BITS
 from batlz.parse.fast.landmark_index import LandmarkIndex
 from batlz.parse.fast.segments import Matches, Segment, SegmentLimiter
 from batlz.parse.fast.streaming import reads_back
+from batlz.parse.phrases import as_positions
 from batlz.reading.open_file import open_blob
 from batlz.settings import Settings
 from batlz.support.memory import keep_freed_memory
@@ -31,6 +30,9 @@ from batlz.writing.parser_setup import old_text
 # Of a part's progress, these sixteenths are reported after its survey and its matching. The rest is packing.
 _SURVEY_SHARE: Final = 3
 _MATCH_SHARE: Final = 8
+# An append finds the end of the old text by landmarks, and the rest by its sparser anchors. In bytes:
+_RECALLED: Final = 128 << 20  # as many as one job reads,
+_RECALLED_TOGETHER: Final = 32 << 20  # and so many in a task.
 
 
 class Pipeline:
@@ -71,6 +73,10 @@ class Pipeline:
         # Where a part starts, and what adds its outline and its members to the file.
         self._unwritten: deque[tuple[int, Survey, Callable[[], None]]] = deque()
         self._stored_copy: StoredCopy | None = None
+        end = self._text.end
+        for start in range(max(0, end - min(_RECALLED, settings.reach or end)), end, _RECALLED_TOGETHER):
+            take, stop = partial(self._index.add_segment, start), min(end, start + _RECALLED_TOGETHER)
+            stages.start(self._surveys, take, recall, self._text.so_far, start, stop)
 
     def add(self, part: list[Piece] | StoredRange, stage: str, progress: int, settle: Settle) -> None:
         """`stage` names the file with the part's staged bytes. Once it is done, `progress` is reported."""
@@ -114,7 +120,7 @@ class Pipeline:
         self._text.add_segment(surveyed.size, surveyed.map)
         self._encoder.segments += 1
         earlier = self._index.add_segment(start, get(folder, surveyed.keys))
-        found = put(folder, np.frombuffer(cast(bytes, earlier), np.int64))
+        found = put(folder, as_positions(earlier))
         segment = Segment(start, self._text.end, self._new_bytes, surveyed.has_fasta)
         if not surveyed.has_fasta:
             self._new_bytes += surveyed.size * self._index.unknown // max(1, surveyed.landmark_count)

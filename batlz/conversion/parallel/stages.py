@@ -11,7 +11,7 @@ from batlz.conversion.parallel.workers import Task, Workers
 
 _TASKS_PER_WORKER: Final = 3  # So that a worker finds a task waiting, whichever of the three stages lags.
 
-Stage = deque[tuple[Task, Callable[[Any], None]]]
+Stage = deque[tuple[Task, Callable[[Any], object]]]
 
 
 class Stages:
@@ -27,7 +27,7 @@ class Stages:
         return self._stages[0]
 
     def start(
-        self, stage: Stage, take: Callable[[Any], None], task: Callable[..., str], *arguments: object
+        self, stage: Stage, take: Callable[[Any], object], task: Callable[..., str], *arguments: object
     ) -> None:
         stage.append((self.workers.start(task, *arguments), take))
 

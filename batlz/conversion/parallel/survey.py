@@ -11,7 +11,7 @@ import io
 import os
 from array import array
 from contextlib import ExitStack, closing
-from typing import IO, Final, NamedTuple, cast
+from typing import IO, Final, NamedTuple
 
 import numpy as np
 from zlib_ng.zlib_ng import crc32
@@ -21,7 +21,7 @@ from batlz.conversion.parallel.shared_text import CHECKED, SegmentMap
 from batlz.conversion.parallel.work_folder import get, naming_folder, new_name, put
 from batlz.format.container import Summary
 from batlz.parse.fast.landmarks import Landmarks
-from batlz.parse.phrases import Phrases, Positions
+from batlz.parse.phrases import Phrases, as_positions
 from batlz.settings import Settings
 from batlz.support.binary import READ_SIZE
 from batlz.writing.documents import Documents
@@ -168,8 +168,8 @@ class _Segment:
     def finish(self, folder: str) -> SurveyedSegment:
         self._examine(self.size - self._examined)
         self._map.starts.append(self.size)
-        places, earlier = _array(self._landmarks.places), _array(self._landmarks.earlier)
-        keys = _array(self._landmarks.distinct())
+        places, earlier = as_positions(self._landmarks.places), as_positions(self._landmarks.earlier)
+        keys = as_positions(self._landmarks.distinct())
         names = put(folder, self._map), put(folder, (places, earlier)), put(folder, keys)
         return SurveyedSegment(self.size, self.has_fasta, *names, len(places))
 
@@ -183,7 +183,3 @@ class _Segment:
         checksums.extend(
             [checksum := crc32(view[at : at + CHECKED], checksum) for at in range(0, size, CHECKED)]
         )
-
-
-def _array(numbers: object) -> Positions:
-    return np.frombuffer(cast(bytes, numbers), np.int64)

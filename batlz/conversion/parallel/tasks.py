@@ -1,4 +1,4 @@
-"""The tasks after the survey: find a segment's copies, choose a dictionary, and make pages.
+"""The tasks other than the survey: above all, to find a segment's copies, and to make pages.
 
 Like the survey they take names in the work folder, and return one. They may be run again at any time.
 """
@@ -15,11 +15,12 @@ from batlz.conversion.parallel.work_folder import delete, get, put
 from batlz.format.codes.packing import Packer
 from batlz.format.phrases.phrase_pages import encode_phrases
 from batlz.levels import LEVELS
-from batlz.parse.fast.landmarks import Hints
+from batlz.parse.fast.landmarks import Hints, Landmarks
 from batlz.parse.fast.runs import read_runs
 from batlz.parse.fast.segments import Segment, match_segment
-from batlz.parse.phrases import Positions
+from batlz.parse.phrases import Positions, as_positions
 from batlz.settings import Settings
+from batlz.support.binary import READ_SIZE
 from batlz.writing.explicit_groups import NO_DICTIONARY, Group, GroupPacker
 from batlz.writing.explicit_trials import Dictionary
 
@@ -36,6 +37,16 @@ class Pages(NamedTuple):
     phrases: list[tuple[bytes, int, int]]  # Each with its parsed bytes and its explicit bytes.
     phrase_count: int
     explicit: Group | None
+
+
+def recall(so_far: TextSoFar, start: int, end: int) -> str:
+    """Find the keys of the landmarks in a range of the text that is appended to."""
+    landmarks = Landmarks()
+    with closing(SharedText(so_far)) as text:
+        for position in range(start, end, READ_SIZE):
+            data = text.read(position, min(end, position + READ_SIZE))
+            landmarks.add(data, len(data))
+    return put(so_far.folder, as_positions(landmarks.distinct()))
 
 
 def match(

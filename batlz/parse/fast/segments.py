@@ -8,7 +8,7 @@ end of the text.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Final, NamedTuple, cast
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from batlz.parse.fast.limiter import Limiter
 from batlz.parse.fast.matching import Matching, batch_size
 from batlz.parse.fast.old_text import OldText, thinned
 from batlz.parse.fast.successors import Successors
-from batlz.parse.phrases import Positions
+from batlz.parse.phrases import Positions, as_positions
 
 _RING: Final = 16 << 20  # Bytes of near text. More finds no more, since hints lead to the rest.
 # Landmarks find no short copies. So a matcher first *rehearses* on the text before its segment, which fills
@@ -74,8 +74,8 @@ def match_segment(
         if start >= segment.start:
             copies = chooser.copies()
             far.add_between(history, copies, start, matching.in_bases)
-            found.append(_array(copies))
-    anchors = _array(far.anchors).reshape(-1, 2)[len(old_anchors) :]
+            found.append(as_positions(copies))
+    anchors = as_positions(far.anchors).reshape(-1, 2)[len(old_anchors) :]
     return Matches(np.concatenate(found).reshape(-1, 3), anchors)
 
 
@@ -105,7 +105,7 @@ class SegmentLimiter:
             limiter.place(copies[low:high].ravel(), start - _COMPARED_REACH)
             columns = phrases.columns(first, start, history.end)
             limiter.phrases = thinned(phrases, history.end - history.reach, self._window)
-            yield _array(columns).reshape(-1, 3)
+            yield as_positions(columns).reshape(-1, 3)
 
     def _recall(self, old: OldText, bound: int) -> BoundedPhrases:
         history, successors, far = self._history, Successors(), FarIndex()
@@ -114,9 +114,5 @@ class SegmentLimiter:
         far.add_stored(old.anchors.ravel(), history, phrases, old.length)
         self.old_anchors = np.array(far.anchors, np.int64).reshape(-1, 2)
         chosen = self.old_anchors[:: len(self.old_anchors) // _MOST_OLD_ANCHORS + 1]
-        self.newest_anchors = _array(successors.moved(phrases, chosen.ravel())).reshape(-1, 2)
+        self.newest_anchors = as_positions(successors.moved(phrases, chosen.ravel())).reshape(-1, 2)
         return phrases
-
-
-def _array(numbers: object) -> Positions:
-    return np.frombuffer(cast(bytes, numbers), np.int64)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Final, cast
+from typing import Final
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from batlz.parse.fast.matching import Matching, batch_size
 from batlz.parse.fast.old_text import OldText, thinned
 from batlz.parse.fast.runs import runs_in
 from batlz.parse.incremental import StreamParser
-from batlz.parse.phrases import Phrases, Positions
+from batlz.parse.phrases import Phrases, Positions, as_positions
 from batlz.support.memory import keep_freed_memory
 
 _RING: Final = 512 << 20  # Bytes of near text. With the tables, a writer then takes 1 to 1.5 GB.
@@ -84,7 +84,7 @@ class FastParser(StreamParser):
             matching.settle(chooser, len(literals))
         self._waiting, self._waiting_size, self._has_fasta = [], 0, False
         limiter.phrases = thinned(phrases, history.end - history.reach, self._window)
-        sources, lengths, runs = np.frombuffer(cast(bytes, columns), np.int64).reshape(-1, 3).T.copy()
+        sources, lengths, runs = as_positions(columns).reshape(-1, 3).T.copy()
         return Phrases(sources, lengths, runs, literals)
 
     def _start(self, size: int, last: bool) -> tuple[Matching, Limiter]:
