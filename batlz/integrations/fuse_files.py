@@ -27,6 +27,7 @@ _FOR_EVER: Final = 10**8  # Seconds for which the kernel may keep an answer. Not
 _BLOCK: Final = 1 << 17  # Bytes that programs are told to read at a time: one request of the kernel's.
 _LONGEST_NAME: Final = 1024  # Bytes. The kernel refuses a whole listing that has a longer name.
 _NO_OPEN_SUPPORT: Final = 1 << 17  # FUSE_CAP_NO_OPEN_SUPPORT of libfuse 3, the only one to pass a `config`.
+_FEW_ROWS: Final = 100_000  # The tree of so few is made before mounting, so that no look-up waits for it.
 _NODES: Final = 4096  # Paths whose members are remembered between a look-up and its reads.
 
 
@@ -103,6 +104,8 @@ class Operations:
         self._owner = {"st_uid": os.getuid(), "st_gid": os.getgid()} if hasattr(os, "getuid") else {}
         self._scanners = ScannerPool(stored.text)
         self._node = lru_cache(_NODES)(self._look_up)
+        if stored.members.count + stored.extras.count <= _FEW_ROWS:
+            self._folders = Folders(stored, unnamed)
 
     def init_with_config(self, connection: Any, config: Any) -> None:
         self._kernel_opens = config is not None and bool(connection.capable & _NO_OPEN_SUPPORT)
@@ -115,7 +118,7 @@ class Operations:
         return 0
 
     def getattr(self, path: str, handle: int | None = None) -> dict[str, int]:
-        # The root is known without the tables, so that a mount is ready at once whatever their size.
+        # The root is known without the tables, so that a large file's mount is ready at once.
         node = Folder(self._stored) if path == "/" else self._node(path)
         member = node.member if isinstance(node, Folder) else node
         mode, size, time_ns = stat.S_IFDIR | 0o755, 0, self._time_ns
