@@ -50,6 +50,12 @@ def needs_module(name):
     return pytest.mark.skipif(find_spec(name) is None, reason=f"needs {name}")
 
 
+def open_files():
+    """Return how many descriptors this process has, or on Windows how many handles."""
+    process = pytest.importorskip("psutil").Process()
+    return process.num_handles() if WINDOWS else process.num_fds()
+
+
 def prose(rng, size):
     words = [bytes(rng.choices(b"etaoinshrdlucmfw", k=rng.randint(2, 9))) for _ in range(400)]
     words += [b"\n"] * 40

@@ -11,7 +11,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from server import Server
-from support import HAS_SYMLINKS, ROOT, command, fasta_text, genomes, history_text, refusal, store
+from support import (
+    HAS_SYMLINKS,
+    ROOT,
+    WINDOWS,
+    command,
+    fasta_text,
+    genomes,
+    history_text,
+    needs_posix,
+    refusal,
+    store,
+)
 
 import batlz
 from batlz.format.container import SECTIONS
@@ -159,13 +170,15 @@ def test_a_file_replaces_itself_only_by_force_and_by_path():
         for source in (file, "a.batlz"):
             with pytest.raises(ValueError, match="being read"):
                 batlz.recompress(source, file, force=True)
-    with batlz.open("a.batlz") as before:
+    # Windows cannot replace a file that is open.
+    with batlz.open(io.BytesIO(Path("a.batlz").read_bytes()) if WINDOWS else "a.batlz") as before:
         batlz.recompress("a.batlz", "./a.batlz", c=4, force=True)
         assert before[:] == batlz.open("a.batlz")[:] == TEXT
     assert (batlz.open("a.batlz").c, os.stat("a.batlz").st_mode) == (4, mode)
     assert os.listdir() == ["a.batlz"]
 
 
+@needs_posix
 def test_an_append_meanwhile_is_not_lost():
     store(TEXT)
     started, appends = threading.Event(), []
@@ -186,6 +199,7 @@ def test_an_append_meanwhile_is_not_lost():
     assert (batlz.open("a.batlz")[:], batlz.open("a.batlz").c) == (TEXT + b"more", 4)
 
 
+@needs_posix
 def test_a_file_that_was_replaced_meanwhile_stays():
     store(TEXT)
     with pytest.raises(batlz.BatlzError, match="nothing was recompressed"):

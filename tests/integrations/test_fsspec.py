@@ -10,10 +10,9 @@ from pathlib import Path
 
 import fsspec
 import pandas
-import psutil
 import pytest
 from server import Server
-from support import ROOT, history_text, store
+from support import ROOT, history_text, open_files, store
 
 import batlz
 
@@ -91,12 +90,12 @@ def test_the_compression_writes_and_reads(url, compression):
 
 
 def test_the_compression_in_text_mode_leaks_nothing():
-    before = psutil.Process().num_fds()
+    before = open_files()
     with fsspec.open("a.batlz", "wt", compression="infer", encoding="utf-8") as file:
         file.write("één\ntwee\n")
     with fsspec.open("a.batlz", "rt", compression="infer", encoding="utf-8") as file:
         assert list(file) == ["één\n", "twee\n"]
-    assert psutil.Process().num_fds() <= before
+    assert open_files() <= before
 
 
 def test_the_compression_refuses_to_append_and_to_read_other_files():

@@ -14,7 +14,17 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import WINDOWS, check_reads, fasta_text, genomes, history_text, needs_fork, store, versions
+from support import (
+    WINDOWS,
+    check_reads,
+    fasta_text,
+    genomes,
+    history_text,
+    needs_fork,
+    open_files,
+    store,
+    versions,
+)
 
 import batlz
 
@@ -223,9 +233,7 @@ def test_ten_thousand_opens_leak_nothing():
             if number % 3:  # The others are only dropped.
                 reader.close()
         del reader
-        process = psutil.Process()
-        files = process.num_handles() if WINDOWS else process.num_fds()
-        return files, sys.getallocatedblocks(), process.memory_info().rss
+        return open_files(), sys.getallocatedblocks(), psutil.Process().memory_info().rss
 
     # With the collector off, what only it could free counts as a leak.
     gc.collect()

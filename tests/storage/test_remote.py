@@ -12,9 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import aiohttp
 import fsspec
-import psutil
 import pytest
-from support import check_reads, command, edited, history_text, needs_fork, refusal, store
+from support import check_reads, command, edited, history_text, needs_fork, open_files, refusal, store
 
 import batlz
 from batlz.storage.remote import blocks, costs
@@ -310,16 +309,16 @@ def test_a_forked_child_that_closes_and_exits_leaves_the_parents_connection(serv
 def test_closed_and_dropped_readers_give_their_connections_back(server, twins):
     url = server.put(twins[1])
     batlz.open(url).close()
-    before = psutil.Process().num_fds()
+    before = open_files()
     kept = [batlz.open(url) for _ in range(20)]
     for reader in kept:
         reader.close()
         batlz.open(url).read(300_000, 1)
     for _ in range(3000):  # They close in another thread.
-        if psutil.Process().num_fds() <= before:
+        if open_files() <= before:
             break
         time.sleep(0.01)
-    assert psutil.Process().num_fds() <= before
+    assert open_files() <= before
 
 
 def test_closing_during_a_request(server, twins):
