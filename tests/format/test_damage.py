@@ -10,7 +10,7 @@ from pathlib import Path
 import forge
 import forge_pages
 import pytest
-from support import ROOT, bases, fasta_text, other_strand, prose, refusal, soft_masked
+from support import HAS_SYMLINKS, ROOT, bases, command, fasta_text, other_strand, prose, soft_masked
 
 import batlz
 from batlz import BatlzError, CorruptFileError
@@ -226,7 +226,9 @@ def test_the_commands_say_what_is_damaged():
     blob = forge.every_section()
     Path("a.batlz").write_bytes(flipped(blob, pages_of(blob, "explicit")[0].offset))
     for args in ["verify"], ["cat"], ["extract", "-o", "out"]:
-        assert re.search(r"a\.batlz: .*\(explicit 0 to \d+\) is damaged", refusal(*args, "a.batlz"))
+        message = command(*args, "a.batlz", status=1).stderr.decode()
+        assert re.search(r"a\.batlz: .*\(explicit 0 to \d+\) is damaged", message)
+        assert len(message.splitlines()) == 1 + ("extract" in args and not HAS_SYMLINKS)
     assert not [path for path in Path("out").rglob("*") if path.is_file()]
 
 

@@ -1,4 +1,5 @@
 import errno
+import gc
 import io
 import os
 import pickle
@@ -12,7 +13,7 @@ import fsspec
 import pandas
 import pytest
 from server import Server
-from support import ROOT, history_text, open_files, store
+from support import ROOT, WINDOWS, history_text, open_files, store
 
 import batlz
 
@@ -232,6 +233,9 @@ def test_the_file_system_pickles_by_location_and_is_not_cached(archive, monkeypa
         again, opened = pickle.loads(pickled)
         with opened as file:
             assert again.cat("top") == file.read() == b"top\n"
+    if WINDOWS:  # It cannot replace a file that is open.
+        del fs, again, opened, file
+        gc.collect()
     store(b"no members")
     assert fsspec.filesystem("batlz", fo=archive).find("") == ["a"]
 
