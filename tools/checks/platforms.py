@@ -39,6 +39,8 @@ import time
 
 time.time = staticmethod(lambda read=time.time: int(read() * 64) / 64)
 """
+# Wine 8 lacks this library, which cryptography needs for the tests of S3 and TLS. An older call does the same.
+_RANDOM_LIBRARY: Final = "LIBRARY bcryptprimitives\nEXPORTS ProcessPrng = advapi32.SystemFunction036\n"
 
 
 def _source_files() -> list[Path]:
@@ -201,6 +203,8 @@ class Wine(Platform):
         packages = self.folder / "Lib/site-packages"
         self._install_wheel(source, *python, *system, "--target", str(packages))
         (packages / "sitecustomize.py").write_text(_WINDOWS_CLOCK)
+        (exports := source / "exports.def").write_text(_RANDOM_LIBRARY)
+        subprocess.run([gcc, "-shared", exports, "-o", self.folder / "bcryptprimitives.dll"], check=True)
 
 
 def _script(path: Path, *command: str | Path) -> str:
