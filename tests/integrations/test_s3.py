@@ -71,7 +71,7 @@ WAYS = ["fs.open", "fsspec.open", "text", "simplecache"]
 def test_the_object_is_there_when_the_block_ends(fs, path, way):
     with opened(way, fs, path) as file:
         file.write("one\n" if way == "text" else b"one\n")
-    assert batlz.decompress(fs.cat_file(path)) == b"one\n"
+    assert batlz.decompress(fs.cat_file(path)) == b"one" + (os.linesep.encode() if way == "text" else b"\n")
 
 
 @pytest.mark.parametrize("way", WAYS)

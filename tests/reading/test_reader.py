@@ -154,7 +154,7 @@ def test_text_longer_than_the_buffers_of_sequential_reads():
         (batlz.compress(DATA)[:-1], batlz.CorruptFileError, "cut short"),
         (batlz.compress(DATA)[:5], batlz.CorruptFileError, "cut short"),
         (batlz.compress(b"a") * 2, batlz.CorruptFileError, "joined.*batlz merge"),
-        (batlz.compress(b"a") + b"more", batlz.CorruptFileError, "added"),
+        (batlz.compress(b"a") + b"more", batlz.CorruptFileError, "end is damaged"),
         (b"\x89BATLZ\r\n\2\0\0\0" + bytes(50), batlz.UnsupportedFormatError, "newer"),
     ],
     ids=["empty", "text", "cut", "cut header", "doubled", "longer", "newer"],
