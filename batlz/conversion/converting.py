@@ -83,6 +83,7 @@ def convert(
         ignore_failed_read=ignore_failed_read,
         jobs=plan.local_count if plan else 1,
         temp_dir=plan.temp_dir if plan else None,
+        work_tag=plan.tag if plan else "",
     )
 
     with ExitStack() as cleanup:

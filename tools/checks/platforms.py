@@ -39,7 +39,7 @@ import time
 
 time.time = staticmethod(lambda read=time.time: int(read() * 64) / 64)
 """
-# Wine 8 lacks this library, which cryptography needs for the tests of S3 and TLS. An older call does the same.
+# Wine 8 lacks this library, which the tests of S3 and TLS need. An older call does the same.
 _RANDOM_LIBRARY: Final = "LIBRARY bcryptprimitives\nEXPORTS ProcessPrng = advapi32.SystemFunction036\n"
 
 

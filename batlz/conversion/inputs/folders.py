@@ -36,9 +36,10 @@ Found = tuple[bytes, int, int]
 class Walk:
     """How folders are gone through. With `skips_unreadable`, a failure inside one is only a warning."""
 
-    def __init__(self, follows_links: bool, skips_unreadable: bool) -> None:
+    def __init__(self, follows_links: bool, skips_unreadable: bool, work_tag: bytes) -> None:
         self.follows_links = follows_links
         self.skips_unreadable = skips_unreadable
+        self._work_tag = work_tag  # Ends the name of the conversion's own work folder, if it may have one.
 
     def under(self, top: bytes, skips: Callable[[bytes], object] | None, sizes: bool) -> Iterator[Found]:
         """Return all that is under `top`, which ends in a slash. `skips` is asked about each path inside.
@@ -82,6 +83,8 @@ class Walk:
             if skips is not None and skips(path):
                 continue
             kind = self._kind(entry)
+            if kind == FOLDER and self._work_tag and name.endswith(self._work_tag):
+                continue
             found[version_order(name)] = path, kind, _size(entry) if sizes and kind == FILE else 0
         order = sorted(found)
         order.reverse()

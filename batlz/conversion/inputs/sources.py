@@ -26,7 +26,7 @@ class Sources:
     """`advance` is told of the bytes read from the inputs. `outputs` identifies the output's files.
 
     With `by_path`, workers will read plain files themselves. Up to `jobs` threads unpack, and what they
-    have unpacked far ahead waits in `temp_dir`.
+    have unpacked far ahead waits in `temp_dir`. A folder whose name ends in `work_tag` is left out.
     """
 
     def __init__(
@@ -42,6 +42,7 @@ class Sources:
         by_path: bool = False,
         jobs: int = 1,
         temp_dir: str | None = None,
+        work_tag: str = "",
     ) -> None:
         if isinstance(unpack, str) and unpack != "all":
             raise ValueError(f"unpack must be True, False or 'all', not {unpack!r}")
@@ -51,7 +52,7 @@ class Sources:
         self._unpack = unpack
         self._advance = advance
         self._exclusion = Exclusion(exclude, unpack == "all")
-        self._walk = Walk(bool(dereference), bool(ignore_failed_read))
+        self._walk = Walk(bool(dereference), bool(ignore_failed_read), work_tag.encode())
         self.by_path = by_path
         self._unpacker = Unpacker(jobs, temp_dir, advance)
         self._listings: dict[bytes, Listing] = {}

@@ -8,5 +8,5 @@
 
 Start at `pipeline`, which is the caller's column. All share the text through `shared_text`, and all else
 through files in a `work_folder`, so a task and its result are a few hundred bytes. `plan` decides whether to
-do any of this, and `pool` and `executors` run the tasks.
+do any of this, and `pool` and `workers` run the tasks.
 """

@@ -70,7 +70,7 @@ class Cutter:
         placed: Callable[[Item, int, int], None],
     ) -> None:
         self._folder = folder
-        self._folder_prefix = os.path.join(os.getcwd(), "")
+        self._working_folder = _working_folder()
         self._size = size
         self._find_fasta = find_fasta
         self._position = position
@@ -83,7 +83,7 @@ class Cutter:
     def add(self, item: Item) -> None:
         taken = _Taken(item)
         path, first_part = item.path, self._part
-        if path and item.size:
+        if path and item.size and (self._working_folder or os.path.isabs(path)):
             try:
                 self._add_file(self._absolute(path), item.size, taken)
             except GONE:
@@ -100,7 +100,7 @@ class Cutter:
             self._attend()
 
     def end_part(self) -> None:
-        if self._part.pieces:
+        if self._part.pieces or len(self._part.ended) >= _MOST_ITEMS:
             part, self._part = self._part, Part()
             self.close()
             self._start(part)
@@ -137,7 +137,7 @@ class Cutter:
 
     def _absolute(self, path: str) -> str:
         if os.sep == "/":  # `abspath` would be slower, and take ".." out from behind a link.
-            return path if path.startswith("/") else self._folder_prefix + path
+            return path if path.startswith("/") else self._working_folder + path
         return os.path.abspath(path)
 
     def _add_file(self, path: str, size: int, taken: _Taken) -> None:
@@ -213,6 +213,14 @@ class Cutter:
             else:
                 self._placed(taken.item, self._position, taken.size)
                 self._position += taken.size
+
+
+def _working_folder() -> str:
+    """Return it with a final separator, or nothing if it is deleted. Relative paths are then staged."""
+    try:
+        return os.path.join(os.getcwd(), "")
+    except FileNotFoundError:
+        return ""
 
 
 def _next_record(file: IO[bytes], position: int, size: int) -> int:

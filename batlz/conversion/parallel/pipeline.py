@@ -87,12 +87,17 @@ class Pipeline:
         )
         self._stages.work_while(lambda: self._stages.is_full() or self._staged_size > 2 * self._most_staged)
 
-    def finish(self) -> None:
+    def catch_up(self) -> None:
+        """Write all the parts so far."""
         self._stages.work_while(lambda: self._surveys or self._matches)
         self._packing.finish()
-        self._most_staged = self._staged_size
         self._stages.work_while(lambda: True)
-        self._written(self._text.end + 1)
+        self._write_parts(self._text.end + 1)
+
+    def finish(self) -> None:
+        self._stages.work_while(lambda: self._surveys or self._matches)
+        self._most_staged = self._staged_size  # Nothing more will be staged, so no room need be made.
+        self.catch_up()
         # Freeing staged files takes a third as long as writing them did, so the workers do that too.
         self._text.close_files()
         for _, files in self._staged:
@@ -139,6 +144,14 @@ class Pipeline:
         self._report(progress)
 
     def _written(self, end: int) -> None:
+        self._write_parts(end)
+        reach = self._settings.reach
+        if reads_back(reach):
+            self._delete_staged(end, lambda: self._copy_pages(end))
+        elif reach:
+            self._delete_staged(end - reach - (1 << 20), lambda: None)  # Far text is read a MiB at a time.
+
+    def _write_parts(self, end: int) -> None:
         """A part's other pages go in the file after its first phrases, and not whenever its survey ends."""
         while self._unwritten and self._unwritten[0][0] < end:
             _, found, place_members = self._unwritten.popleft()
@@ -149,11 +162,6 @@ class Pipeline:
             place_members()
         while self._unreported and self._unreported[0][0] <= end:
             self._report(self._unreported.popleft()[1])
-        reach = self._settings.reach
-        if reads_back(reach):
-            self._delete_staged(end, lambda: self._copy_pages(end))
-        elif reach:
-            self._delete_staged(end - reach - (1 << 20), lambda: None)  # Far text is read a MiB at a time.
 
     def _delete_staged(self, end: int, replace: Callable[[], None]) -> None:
         """Make room among the staged files that end before a position, once `replace` has been called."""

@@ -45,6 +45,7 @@ class Jobs(NamedTuple):
     segment_size: int | None
     temp_dir: str | None  # None if there is no folder that can be written to.
     is_asked: bool  # If not, a short text gets one job.
+    tag: str  # Ends the name of the work folder, so that it is not taken for a part of an input.
 
     @property
     def local_count(self) -> int:
@@ -57,7 +58,7 @@ class Jobs(NamedTuple):
             usual = (
                 min(_USUAL_SEGMENT, max(_SMALLEST_SEGMENT, total // _SEGMENTS)) if total else _USUAL_SEGMENT
             )
-            even = -(-total // -(-total // usual)) if total else usual
+            even = -(-total // max(1, total // usual)) if total else usual
             return min(self.segment_size or even, _LARGEST_SEGMENT)
         if self.segment_size or total is None:
             return self.segment_size or min(settings.window, _STREAM_STANDALONE)
@@ -92,11 +93,12 @@ def planned(
     folder = folder or _temporary_folder(executor, output)
     if folder is None and is_asked:
         raise ValueError("jobs need a folder for temporary files: name one by --temp-dir (temp_dir=)")
-    return Jobs(count or _EXECUTOR_JOBS, executor, segment_size, folder, is_asked)
+    return Jobs(count or _EXECUTOR_JOBS, executor, segment_size, folder, is_asked, os.urandom(8).hex())
 
 
 def most_staged(folder: str) -> int:
-    return min(_MOST_STAGED, _free_bytes(folder) // 4)
+    """Memory counts too, since the folder may lie in it."""
+    return min(_MOST_STAGED, _free_bytes(folder) // 4, usable_memory() // 4)
 
 
 def _refuse_import_by_worker() -> None:

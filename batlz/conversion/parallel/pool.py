@@ -25,9 +25,11 @@ from batlz.support.helper import HELPER
 from batlz.support.memory import keep_freed_memory
 
 _MOST_ON_WINDOWS: Final = 60  # It waits for at most 64 handles at once.
+_DESCRIPTORS_PER_WORKER: Final = 3  # Its pipe, and two by which it and the caller see each other end.
+_SPARE_DESCRIPTORS: Final = 80  # For the inputs, the staged text and the output.
 _SECONDS_BETWEEN_LOOKS: Final = 0.5  # Windows sees Ctrl-C only between two waits.
 _LEAST_SECONDS_BETWEEN_LOOKS: Final = 0.002  # A look takes a twentieth of that.
-_DIED: Final = "a worker process died, perhaps for lack of memory: try fewer jobs, or a smaller window"
+_DIED: Final = "a worker process died, perhaps for lack of memory: try fewer jobs, or shorter segments"
 _NEEDS_MAIN_GUARD: Final = (
     "the worker processes could not start. Each imports the main script, so a script that gives "
     '`jobs` must be a file, and do its work under `if __name__ == "__main__":`'
@@ -54,7 +56,7 @@ class Pool:
 
     def __init__(self, count: int, folder: str) -> None:
         self.count = count
-        self._most = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
+        self._most = min(count, _most_processes())
         if count == 1 or multiprocessing.current_process().daemon:  # A daemon may have no children.
             self._most = 0
         self._folder = folder
@@ -75,10 +77,10 @@ class Pool:
             if self._running and (seconds or time.monotonic() >= self._next_look):
                 for pipe in wait(self._running, seconds):
                     self._hear(pipe)
+                self._next_look = time.monotonic() + _LEAST_SECONDS_BETWEEN_LOOKS
             # On Windows a pipe stays open if its worker dies before taking it.
             if not all(self._processes[pipe].is_alive() for pipe in self._unheard):
                 raise EOFError
-                self._next_look = time.monotonic() + _LEAST_SECONDS_BETWEEN_LOOKS
             while self._queue and (pipe := self._idle()):
                 self._running[pipe] = task = self._queue.popleft()
                 if self._method == "fork" or pipe not in self._unheard:
@@ -135,6 +137,18 @@ class Pool:
                 self._unheard.remove(ours)
                 raise
             self._processes[ours] = process
+
+
+def _most_processes() -> int:
+    if sys.platform == "win32":
+        return _MOST_ON_WINDOWS
+    else:
+        import resource
+
+        limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        if limit == resource.RLIM_INFINITY:
+            return sys.maxsize
+        return max(0, limit - _SPARE_DESCRIPTORS) // _DESCRIPTORS_PER_WORKER
 
 
 def _start_method() -> str:

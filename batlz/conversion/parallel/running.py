@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
+from typing import Final
 
 from batlz.conversion.inputs.item import Item
 from batlz.conversion.parallel.parts import Cutter, Part
@@ -22,6 +23,26 @@ from batlz.reading.open_file import OpenFile
 from batlz.support.progress import Tally
 from batlz.writing.draft import Draft
 
+# An item waits in the caller's memory, with about 700 bytes, until its text is in pages. That is some 512 MiB
+# of text later. So where files are tiny, the workers are made to catch up after so many.
+_MOST_WAITING_ITEMS: Final = 200_000
+_WAITING_TEXT: Final = 512 << 20
+
+
+class _Crowd:
+    """Counts the items in each stretch of the text."""
+
+    def __init__(self) -> None:
+        self._items = self._size = 0
+
+    def is_reached_by(self, part: Part) -> bool:
+        self._items += len(part.ended)
+        self._size += part.size
+        is_reached = self._items >= _MOST_WAITING_ITEMS
+        if is_reached or self._size >= _WAITING_TEXT:
+            self._items = self._size = 0
+        return is_reached
+
 
 def write_items(
     items: Iterable[Item],
@@ -38,8 +59,10 @@ def write_items(
         def start(part: Part) -> None:
             progress = tally.take_postponed() + part.size - part.staged
             writer.add(part.pieces, part.stage_name, progress, partial(cutter.settle, part))
+            if crowd.is_reached_by(part):
+                writer.catch_up()
 
-        position = draft.encoder.length
+        position, crowd = draft.encoder.length, _Crowd()
         cutter = Cutter(stages.folder, size, draft.settings.fasta, position, start, stages.attend, placed)
         with closing(cutter):
             tally.postpone()
@@ -71,7 +94,7 @@ def _started(
 ) -> Iterator[tuple[Stages, Pipeline | Standalone]]:
     with ExitStack() as cleanup:
         assert jobs.temp_dir is not None
-        folder = cleanup.enter_context(closing(WorkFolder(jobs.temp_dir))).path
+        folder = cleanup.enter_context(closing(WorkFolder(jobs.temp_dir, jobs.tag))).path
         workers: Workers = (
             Pool(jobs.workers, folder)
             if jobs.executor is None

@@ -34,8 +34,11 @@ class Standalone:
         self._stages.start(self._stage, take, encode_part, folder, name, self._settings)
         self._stages.work_while(lambda: len(self._stage) > self._stages.workers.count)
 
-    def finish(self) -> None:
+    def catch_up(self) -> None:
         self._stages.work_while(lambda: True)
+
+    def finish(self) -> None:
+        self.catch_up()
 
     def close(self) -> None:
         """It has nothing open."""

@@ -27,11 +27,11 @@ _ADVICE: Final = "name a folder with more room by --temp-dir (temp_dir=), or giv
 class WorkFolder:
     """The caller's hold on the folder. Only its owner may enter it, since it holds text and pickles."""
 
-    def __init__(self, parent: str) -> None:
+    def __init__(self, parent: str, tag: str) -> None:
         # A lock may not be seen from another host, so a host clears away only its own folders.
         prefix = f".batlz-work-{zlib.crc32(socket.gethostname().encode()):08x}-"
         _remove_abandoned(parent, prefix)
-        self.path = os.path.abspath(tempfile.mkdtemp(prefix=prefix, dir=parent))
+        self.path = os.path.abspath(tempfile.mkdtemp(tag, prefix, parent))
         self._process = os.getpid()
         try:
             self._lock = os.open(os.path.join(self.path, _NEW_LOCK), os.O_CREAT | os.O_RDWR, 0o600)

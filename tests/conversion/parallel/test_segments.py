@@ -14,6 +14,7 @@ from support import bases, check_reads, command, edited, fasta_text, other_stran
 
 import batlz
 from batlz.conversion.parallel import packing, pipeline, plan, running
+from batlz.settings import Options
 
 RNG = random.Random(1)
 VERSIONS = [RNG.randbytes(30_000) + prose(RNG, 30_000)]
@@ -203,3 +204,33 @@ def test_the_command_takes_the_options():
     assert Path("a.batlz").read_bytes() == blob_of("a", jobs=1, segment_size="100K")
     assert batlz.open("b.batlz")[:] == TEXT and batlz.open("b.batlz").info["segments"] == 8
     assert b"cannot be written to" in command("convert", "a", "-f", "--temp-dir", "none", status=1).stderr
+
+
+@pytest.mark.parametrize("c", [0, 1])
+def test_an_append_with_the_lowest_bounds(c):
+    old = random.Random(2).randbytes(3_000_000) + TEXT
+    store(old, "out.batlz", c=c)
+    reader = converted(io.BytesIO(old[:200_000] + TEXT), append=True, c=c, **SPLIT)
+    check_reads(reader, old + old[:200_000] + TEXT)
+
+
+@pytest.mark.parametrize("options", [{}, {"parser": "greedy"}])
+@pytest.mark.parametrize("content", [b"", b"tiny"])
+def test_tiny_files_do_not_pile_up_in_the_caller(content, options, monkeypatch):
+    count, places, write_items = 110_000, [], running.write_items
+    archive = io.BytesIO(tar_of(("x", content))[: 1024 if content else 512] * count + bytes(1024))
+
+    def watched(items, placed, *rest):
+        write_items(items, lambda *args: (places.append(archive.tell()), placed(*args)), *rest)
+
+    monkeypatch.setattr(running, "_MOST_WAITING_ITEMS", 50_000)
+    monkeypatch.setattr(running, "write_items", watched)
+    reader = converted(archive, members=False, jobs=1, segment_size="32M", **options)
+    assert len(places) == count and places[49_999] < 0.6 * places[-1] and reader[:] == content * count
+
+
+@pytest.mark.parametrize("mebibytes", [64, 65, 95, 300, 513, 1 << 20])
+def test_the_default_segments_are_even_and_never_short(mebibytes):
+    total = mebibytes << 20
+    size = plan.planned("auto", None, None, None, None).size_for(total, Options().checked())
+    assert 32 << 20 <= size <= 72 << 20 and -total % size < 1 << 20

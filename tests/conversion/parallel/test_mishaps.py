@@ -12,7 +12,7 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 
 import pytest
-from converting_support import contents, converted, written
+from converting_support import contents, converted, tar_of, written
 from support import history_text, needs_fork, needs_linux, store
 
 import batlz
@@ -215,3 +215,34 @@ def test_a_control_group_limits_the_cores_and_the_memory(groups, files, monkeypa
     for name, content in files.items():
         written(f"groups/{name}", content.encode() + b"\n")
     assert (machine.usable_cores(), machine.usable_memory()) == (1, 1000)
+
+
+def test_the_work_folder_is_not_stored_if_it_lies_in_an_input():
+    written("d/a", b"a")
+    reader = converted([written("t.tar", tar_of(("x", TEXT))), io.BytesIO(), "d"], jobs=2, temp_dir="d")
+    assert contents(reader) == {"x": TEXT, "d/a": b"a"}
+
+
+@needs_linux
+@pytest.mark.parametrize("relative", [False, True])
+def test_the_working_folder_may_be_deleted(relative):
+    home = os.getcwd()
+    written("a", TEXT)
+    os.mkdir("gone")
+    os.chdir("gone")
+    os.rmdir("../gone")
+    try:
+        batlz.convert("../a" if relative else f"{home}/a", f"{home}/out", jobs=2, segment_size=99_999)
+    finally:
+        os.chdir(home)
+    assert batlz.open("out")[:] == TEXT
+
+
+@needs_linux
+@pytest.mark.parametrize("descriptors", [64, 100])
+def test_workers_leave_descriptors_for_the_files(descriptors):
+    for number in range(50):
+        written(f"d/{number:02}", TEXT)
+    convert = f'"{sys.executable}" -m batlz convert d -o out --jobs 40 --segment-size 400K --temp-dir tmp'
+    subprocess.run(["sh", "-c", f"ulimit -n {descriptors} && {convert}"], check=True)
+    assert batlz.open("out")[:] == TEXT * 50
