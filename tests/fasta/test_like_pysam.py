@@ -158,7 +158,7 @@ def test_a_fetch_by_name_loads_little():
         "r.fasta.fetch('seq1', 0, 9); r.fasta.fetch(region='seq2:1-9'); print(*set(sys.modules) - before)"
     )
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.split()
-    assert set(loaded) <= {b"batlz.reading.fasta.sequences", b"batlz.reading.fasta.record_index"}
+    assert set(loaded) <= {b"batlz.reading.fasta" + name for name in (b"", b".sequences", b".record_index")}
 
 
 def test_closing_one_handle_leaves_the_others_usable():

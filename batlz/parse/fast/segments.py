@@ -102,7 +102,8 @@ class SegmentLimiter:
             history.floor = max(phrases.floor, start - history.reach)
             first = phrases.seal()
             low, high = starts.searchsorted(np.array([start, history.end]))
-            limiter.place(copies[low:high].ravel(), start - _COMPARED_REACH)
+            if phrases.bound:  # Otherwise it takes no copy, and knows nothing of an old text.
+                limiter.place(copies[low:high].ravel(), start - _COMPARED_REACH)
             columns = phrases.columns(first, start, history.end)
             limiter.phrases = thinned(phrases, history.end - history.reach, self._window)
             yield as_positions(columns).reshape(-1, 3)
