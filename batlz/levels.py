@@ -10,7 +10,7 @@ class Level(NamedTuple):
     patience: int  # Positions still tried after the best copy so far starts.
     alone: int  # The bytes that a copy must have amid new text.
     new_link: int  # The bytes that a copy with a new link must have, where zstd packs a byte into one bit.
-    new_page: int  # The most bytes that a copy from another page must have, in a large file.
+    new_page: int  # The bytes that a copy from another page must have, in a file that outgrows the cache.
     # The pages.
     zstd: int  # zstd's level.
     page_kib: int  # Explicit bytes in a page.

@@ -95,6 +95,9 @@ _FULL_PRICE_FROM: Final = 28 << 20
 _CACHED_PRICE: Final = 256
 _CACHED_UNTIL: Final = 112 << 20
 _UNCACHED_FROM: Final = 208 << 20
+# Between these, the popular pages drop out of that cache too, and the price doubles.
+_POPULAR_CACHED_UNTIL: Final = 512 << 20
+_NONE_CACHED_FROM: Final = 1 << 30
 
 
 @final
@@ -145,7 +148,7 @@ class Pricing:
         return max(LONGER_THAN_CHANCE, min(price, at_one_bit * 8 // 5))
 
     def _page_price(self) -> int:
-        grown = max(0, min(_FULL_PRICE_FROM, self._explicit) - _FREE_PAGES_UNTIL)
+        grown = self._grown(_FREE_PAGES_UNTIL, _FULL_PRICE_FROM)
         total = self._unmatched + self._short + 1
         price = self._full_price() * grown * self._unmatched**2
         price //= (_FULL_PRICE_FROM - _FREE_PAGES_UNTIL) * total**2
@@ -153,9 +156,15 @@ class Pricing:
         return price * _PROSE**3 // max(_PROSE, self._density) ** 3
 
     def _full_price(self) -> int:
-        low = min(_CACHED_PRICE, self._level.new_page)
-        grown = max(0, min(_UNCACHED_FROM, self._explicit) - _CACHED_UNTIL)
-        return low + (self._level.new_page - low) * grown // (_UNCACHED_FROM - _CACHED_UNTIL)
+        own = self._level.new_page
+        low = min(_CACHED_PRICE, own)
+        rise = (own - low) * self._grown(_CACHED_UNTIL, _UNCACHED_FROM) // (_UNCACHED_FROM - _CACHED_UNTIL)
+        late = own * self._grown(_POPULAR_CACHED_UNTIL, _NONE_CACHED_FROM)
+        return low + rise + late // (_NONE_CACHED_FROM - _POPULAR_CACHED_UNTIL)
+
+    def _grown(self, low: int, high: int) -> int:
+        """Return how many of the explicit bytes so far lie between two counts."""
+        return max(0, min(high, self._explicit) - low)
 
 
 # A copy may use none of c at 2^3 bytes and all of it at 2^13, because a deep short copy would later cut every

@@ -15,7 +15,7 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from batlz.parse.fast.compare import mirrored, same_after, same_before
-from batlz.support.memory import prefer_large_pages
+from batlz.support.memory import LARGE_PAGE, fault_in_ahead, prefer_large_pages
 
 BLOCK_BITS: Final = 15  # Blocks of 32 KiB: a read back unpacks two pages or so anyway.
 
@@ -23,6 +23,7 @@ _BLOCKS: Final = 2048  # In the cache, which so takes 64 MiB.
 _BLOCKS_WITHOUT_RING: Final = 256  # Only the limiter reads those, and mostly the same few again.
 _MOST_TOGETHER: Final = 32  # Blocks read ahead at once: a longer read is no quicker for each byte.
 _GROWTH: Final = 8  # The ring grows so many times at once, since each time its text is copied.
+_FAULTED_AHEAD: Final = 8 << 20  # Bytes of a grown ring. They take a few milliseconds to fill, at least.
 
 Read = Callable[[int, int], bytes]
 
@@ -51,6 +52,7 @@ class History:
         self._most = _power_of_two(most)
         self._origin = origin
         self._buffer = _new_buffer(self._size)
+        self._faulted = self._size  # How much of the ring needs no `fault_in_ahead`.
         blocks: i64 = _BLOCKS if size else _BLOCKS_WITHOUT_RING
         self._last_slot = blocks - 1
         self._numbers = vec[i64]([-1] * blocks)
@@ -68,6 +70,10 @@ class History:
         self.end += self._buffer.write(data)
         self.near = max(self.near, self.end - self._size)
         self.ring = self._buffer.getvalue()
+        if self._faulted < min(self._size, self.end - self._origin + _FAULTED_AHEAD):
+            start = max(self._faulted, self.end - self._origin) - LARGE_PAGE
+            self._faulted = min(self._size, start + LARGE_PAGE + _FAULTED_AHEAD)
+            fault_in_ahead(self.ring, max(0, start), self._faulted, self._buffer)
 
     def pass_over(self, size: i64) -> None:
         """Go on by text that is far from the first, in a history that has no near text."""
