@@ -6,6 +6,7 @@ system gives. With none, the caller runs each task when it would wait for it.
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -168,6 +169,7 @@ def _serve(pipe: Any, inherited: list[Any], folder: str) -> None:
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     keep_freed_memory()
+    gc.freeze()  # A collection would write to, and so copy, all the pages of objects that came with a fork.
     HELPER.start(lambda: _follow_parent(folder), waits=True)
     with suppress(EOFError, ConnectionError):
         pipe.send(None)

@@ -20,8 +20,10 @@ from batlz.support.memory import LARGE_PAGE, fault_in_ahead, prefer_large_pages
 BLOCK_BITS: Final = 15  # Blocks of 32 KiB: a read back unpacks two pages or so anyway.
 
 _BLOCKS: Final = 2048  # In the cache, which so takes 64 MiB.
-_BLOCKS_WITHOUT_RING: Final = 256  # Only the limiter reads those, and mostly the same few again.
+_LAST_SLOT: Final = _BLOCKS - 1
 _MOST_TOGETHER: Final = 32  # Blocks read ahead at once: a longer read is no quicker for each byte.
+# Without a ring only the limiter reads, a few bytes here and there, and from files. So its blocks are short.
+_BLOCK_BITS_WITHOUT_RING: Final = 13
 _GROWTH: Final = 8  # The ring grows so many times at once, since each time its text is copied.
 _FAULTED_AHEAD: Final = 8 << 20  # Bytes of a grown ring. They take a few milliseconds to fill, at least.
 
@@ -53,10 +55,10 @@ class History:
         self._origin = origin
         self._buffer = _new_buffer(self._size)
         self._faulted = self._size  # How much of the ring needs no `fault_in_ahead`.
-        blocks: i64 = _BLOCKS if size else _BLOCKS_WITHOUT_RING
-        self._last_slot = blocks - 1
-        self._numbers = vec[i64]([-1] * blocks)
-        self._blocks = [b""] * blocks
+        self._bits: i64 = BLOCK_BITS if size else _BLOCK_BITS_WITHOUT_RING
+        self._most_together: i64 = _MOST_TOGETHER if size else 1
+        self._numbers = vec[i64]([-1] * _BLOCKS)
+        self._blocks = [b""] * _BLOCKS
 
     def add(self, data: bytes | memoryview) -> None:
         while self.end - self._origin + len(data) > self._size < self._most:
@@ -77,12 +79,12 @@ class History:
 
     def pass_over(self, size: i64) -> None:
         """Go on by text that is far from the first, in a history that has no near text."""
-        self._numbers[(self.end >> BLOCK_BITS) & self._last_slot] = -1  # That block may have been cut short.
+        self._numbers[(self.end >> self._bits) & _LAST_SLOT] = -1  # That block may have been cut short.
         self.near = self.end = self.end + size
 
     def at_hand(self, source: i64) -> bool:
-        block = source >> BLOCK_BITS
-        return source >= self.near or self._numbers[block & self._last_slot] == block
+        block = source >> self._bits
+        return source >= self.near or self._numbers[block & _LAST_SLOT] == block
 
     def allows(self, position: i64, link: i64) -> bool:
         source = position - link if link > 0 else -link - position
@@ -92,27 +94,27 @@ class History:
         """Return bytes that hold a position, and the position of their first."""
         if source >= self.near:
             return self.ring, self.shift if source >= self.shift else self.shift - self._size
-        block = source >> BLOCK_BITS
-        slot = block & self._last_slot
+        block = source >> self._bits
+        slot = block & _LAST_SLOT
         if self._numbers[slot] != block:
             self._load(block)
-        return self._blocks[slot], block << BLOCK_BITS
+        return self._blocks[slot], block << self._bits
 
     def _load(self, block: i64) -> None:
         """Read on as far as the blocks before this one were read: a long read has the use of two cores."""
         numbers = self._numbers
         count: i64 = 1
         while (
-            count < _MOST_TOGETHER
-            and (block + count) << BLOCK_BITS < self.near
-            and numbers[(block - count - 1) & self._last_slot] == block - count - 1
-            and numbers[(block + count) & self._last_slot] != block + count
+            count < self._most_together
+            and (block + count) << self._bits < self.near
+            and numbers[(block - count - 1) & _LAST_SLOT] == block - count - 1
+            and numbers[(block + count) & _LAST_SLOT] != block + count
         ):
             count += 1
-        data = self.read(block << BLOCK_BITS, (block + count) << BLOCK_BITS)
+        data = self.read(block << self._bits, (block + count) << self._bits)
         for index in range(count):
-            slot = (block + index) & self._last_slot
-            self._blocks[slot] = data[index << BLOCK_BITS : (index + 1) << BLOCK_BITS]
+            slot = (block + index) & _LAST_SLOT
+            self._blocks[slot] = data[index << self._bits : (index + 1) << self._bits]
             numbers[slot] = block + index
 
     def ahead(self, position: i64, link: i64, limit: i64) -> i64:
