@@ -104,12 +104,12 @@ def test_the_password_of_a_proxy_is_not_shown(server, trouble, monkeypatch):
         ["merge", "{}", "-o", "b"],
         ["convert", "-", "-o", "{}"],
         ["convert", "{}", "-o", "b"],
-        ["merge", "a", "-o", "b", "--unknown", "{}"],
+        ["merge", "a", "-o", "b", "--unknown={}"],
     ],
 )
 def test_the_command_shows_no_secret(server, arguments):
     url = secret(f"{server.url}/a")
-    line = refusal(*[each.format(url) for each in arguments], status=2 if "--unknown" in arguments else 1)
+    line = refusal(*[each.format(url) for each in arguments], status=2 if "--unknown={}" in arguments else 1)
     assert shown(url) in line
     assert "hush" not in line
 
