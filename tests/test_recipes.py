@@ -20,7 +20,7 @@ def DataLoader(dataset, batch_size, shuffle, num_workers, collate_fn):
 LIGHT = {"The standard library": [], "pandas": [], "file(1)": [needs_posix, needs_programs("file")]}
 RECIPES = [
     *(
-        pytest.param(recipe)
+        pytest.param(recipe, marks=[] if recipe.language == "python" else [needs_posix])
         for page in ("workers.md", "fsspec.md", "parallel.md")
         for recipe in recipes_of(page)
     ),
