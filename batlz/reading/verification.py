@@ -20,11 +20,15 @@ from batlz.format.tables.newlines import NewlinePage, count_newlines
 from batlz.format.tables.table import Row, Table
 from batlz.format.tree import HEADER_SIZE
 from batlz.reading.open_file import OpenFile
+from batlz.resolve.chain_bounds import ChainBounds
 from batlz.resolve.chain_lengths import chain_chunks
+from batlz.resolve.resolver import Resolver
 from batlz.resolve.text import CHUNK, Scanner, Text
+from batlz.support.memory import release_freed_memory
 from batlz.support.progress import Progress, Tally
 
 _MOST_NAMED: Final = 20
+_PROVEN_AT_ONCE: Final = 4 * CHUNK  # Bytes. Ctrl-C is seen between two such steps.
 
 
 def verify(stored: OpenFile, progress: Progress | None) -> None:
@@ -41,8 +45,19 @@ def verify(stored: OpenFile, progress: Progress | None) -> None:
         tally.advance(len(chunk))
     if checksum != stored.summary.checksum:
         raise CorruptFileError("the text fails its checksum, although every page passes its own")
+    release_freed_memory()
+    if _chains_are_proven(text.resolver):
+        tally.advance(text.resolver.length)
+        return
+    release_freed_memory()
     for chains in chain_chunks(text.resolver, 0, text.resolver.length):
         tally.advance(len(chains))
+
+
+def _chains_are_proven(resolver: Resolver) -> bool:
+    bounds, length = ChainBounds(resolver), resolver.length
+    steps = range(0, length, _PROVEN_AT_ONCE)
+    return all(bounds.hold_in(start, min(length, start + _PROVEN_AT_ONCE)) for start in steps)
 
 
 def _check_pages(stored: OpenFile) -> None:

@@ -56,3 +56,10 @@ def keep_freed_memory() -> None:
     """
     with suppress(MemoryError):
         bytes(_LARGEST_KEPT)
+
+
+def release_freed_memory() -> None:
+    """Give the gaps in glibc's heap back to the system, before work whose buffers would not fit in them."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)

@@ -167,7 +167,10 @@ class LineCount:
 def measure_search(args: argparse.Namespace, total: int, path: Path) -> dict[str, float]:
     """The history is made again for the true count, so that counting does not slow the conversion."""
     blocks = first_version(args)
-    word = rare_word(b"".join(blocks[len(blocks) // 2 :][: SAMPLE // BLOCK]))
+    # A word that is rare in one place may be common elsewhere, so several places each offer one.
+    places = range(0, len(blocks), -(-len(blocks) // STRETCHES))
+    words = [rare_word(b"".join(blocks[place : place + SAMPLE // BLOCK])) for place in places]
+    word = min(words, key=lambda word: sum(block.count(word.encode()) for block in blocks))
     lines, part, packed = LineCount(word), min(total, args.peer_size), path.with_suffix(".zst")
     text = lines.of(first_bytes(history(blocks, args.edits), total))
     run([*ZSTD, "-o", packed], first_bytes(text, part))
