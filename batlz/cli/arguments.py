@@ -18,7 +18,7 @@ from batlz.support.locations import naming
 from batlz.support.names import plain_name, spellings
 
 # In bytes. With the interpreter and the chunks on their way, a command then stays under 600 MB.
-SCAN_CACHE_SIZE: Final = 448 << 20
+SCAN_CACHE_SIZE: Final = 400 << 20
 
 
 def size(text: str) -> int:
